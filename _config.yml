@@ -1,0 +1,62 @@
+title: Time-Varying Queues
+author: The tvqueues contributors
+only_build_toc_files: true
+exclude_patterns: [".*", _build, benchmarks, docs, qbook, qlib, tests]
+
+# Once the book has a public repository, give its address here (or in the environment variable
+# QBOOK_REPOSITORY) and the repository, Binder and Colab buttons appear.
+repository:
+  url: ""
+  branch: main
+
+# For a plain `jupyter-book build .`; `qbook build` executes the chapters itself.
+execute:
+  execute_notebooks: cache
+  timeout: 600
+  run_in_temp: true
+  raise_on_error: true
+  stderr_output: remove
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+html:
+  extra_footer: Text under CC BY 4.0, code under the MIT licence.
+
+bibtex_bibfiles: [book/references.bib]
+
+latex:
+  latex_engine: xelatex
+  use_jupyterbook_latex: false
+  latex_documents:
+    targetname: time-varying-queues.tex
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx.ext.mathjax
+    - sphinx-mathjax-offline
+    - sphinx_exercise
+    - sphinx_proof
+    - qbook.publish.extension
+  recursive_update: true
+  config:
+    language: en
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    bibtex_default_style: plain
+    bibtex_reference_style: author_year
+    default_role: code
+    html_css_files: [book.css, explorer.css]
+    html_js_files: [explorer.js]
+    html_show_copyright: false
+    html_static_path: [book/_static]
+    html_theme_options:
+      navbar_persistent: []
+    napoleon_use_rtype: false
+    napoleon_use_ivar: true
+    nb_code_prompt_hide: Hide the code
+    nb_code_prompt_show: Show the code
+    nb_merge_streams: true
+    nb_render_markdown_format: myst

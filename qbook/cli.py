@@ -1,0 +1,44 @@
+"""The ``qbook`` command.
+
+Each family of subcommands has a module with ``register(subparsers)``. Those modules import
+their heavy dependencies inside their handlers, so ``qbook --help`` works without any extra.
+"""
+
+import argparse
+import signal
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from qbook.errors import UserError
+from qbook.publish import command as publish
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="qbook", description="Build, re-run and use the book Time-Varying Queues."
+    )
+    parser.add_argument("--version", action="version", version=f"qbook {version('tvqueues')}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    publish.register(subparsers)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status.
+
+    A handler takes the parsed arguments and returns a status, or None for success.
+    """
+    arguments = _parser().parse_args(argv)
+    # A polite kill gets the same tidying up as Ctrl-C.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return arguments.handler(arguments) or 0
+    except (UserError, OSError) as error:
+        print(f"qbook: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt as interruption:
+        print(f"qbook: interrupted {interruption}".rstrip(), file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,116 @@
+"""Running many chapters side by side, and only those that have changed."""
+
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from importlib.util import find_spec
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode
+
+from qbook.errors import UserError
+from qbook.files import write_whole
+from qbook.publish.execute import Execution
+from qbook.publish.source import Page
+from qbook.publish.versions import versions
+
+
+def execute_changed(
+    notebooks: Mapping[Page, NotebookNode], cache: Path, jobs: int | None = None
+) -> None:
+    """Fill in the outputs of ``notebooks``, from the folder ``cache`` where it is up to date.
+
+    Every chapter is tried and every success is kept, so one build reports all the failures and
+    the next repeats only those.
+    """
+    library = _library_digest()
+    keys = {page: _key(notebook, library) for page, notebook in notebooks.items()}
+    paths = {page: cache / f"{page.docname}.json" for page in notebooks}
+    stale = [p for p in notebooks if not _restore(notebooks[p], paths[p], keys[p])]
+    print(f"{len(stale)} to execute, {len(notebooks) - len(stale)} unchanged", flush=True)
+
+    executions = [Execution(page, notebooks[page]) for page in stale]
+    failures = []
+    # Threads suffice: each one only waits for a kernel, which is a process.
+    with ThreadPoolExecutor(jobs or _cores()) as pool:
+        try:
+            futures = {pool.submit(execution.run): execution.page for execution in executions}
+            for done, future in enumerate(as_completed(futures), start=1):
+                page = futures[future]
+                try:
+                    result = _result(future.result())
+                except UserError as failure:
+                    failures.append(str(failure))
+                    outcome = "FAILED"
+                else:
+                    write_whole(paths[page], json.dumps({"key": keys[page], **result}))
+                    _restore(notebooks[page], paths[page], keys[page])
+                    outcome = f"{result['seconds']:.1f} s"
+                print(f"[{done}/{len(stale)}] {page.name}: {outcome}", flush=True)
+        except BaseException as error:
+            places = [execution.place() for execution in executions if execution.running]
+            pool.shutdown(wait=False, cancel_futures=True)
+            for execution in executions:
+                execution.stop()
+            if isinstance(error, KeyboardInterrupt) and places:
+                raise KeyboardInterrupt("in " + " and ".join(places)) from None
+            raise
+    if failures:
+        raise UserError("\n\n".join(failures))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def _code_cells(notebook: NotebookNode) -> list[NotebookNode]:
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def _library_digest() -> str:
+    """A fingerprint of the code that a chapter can call, which this subpackage is not."""
+    digest = hashlib.sha256(repr(versions()).encode())
+    for package in ("qlib", "qbook"):
+        spec = find_spec(package)
+        assert spec and spec.origin
+        for path in sorted(Path(spec.origin).parent.rglob("*")):
+            unused = {Path(__file__).parent, Path(__file__).parents[1] / "_book"}
+            if path.is_file() and path.suffix != ".pyc" and unused.isdisjoint(path.parents):
+                digest.update(path.name.encode() + path.read_bytes())
+    return digest.hexdigest()
+
+
+def _key(notebook: NotebookNode, library: str) -> str:
+    """Prose cannot change an output, so editing it costs no execution."""
+    code = [
+        (cell.source, "raises-exception" in cell.metadata.get("tags", []))
+        for cell in _code_cells(notebook)
+    ]
+    return hashlib.sha256(json.dumps([library, code]).encode()).hexdigest()
+
+
+def _result(executed: NotebookNode) -> dict[str, object]:
+    return {
+        "seconds": executed.metadata["qbook"]["seconds"],
+        "language_info": executed.metadata.language_info,
+        "outputs": [cell.outputs for cell in _code_cells(executed)],
+    }
+
+
+def _restore(notebook: NotebookNode, path: Path, key: str) -> bool:
+    """Put a stored result into ``notebook``, if there is one for this code and library."""
+    try:
+        stored = nbformat.from_dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError):
+        return False
+    if not isinstance(stored, dict) or stored.get("key") != key:
+        return False
+    for count, cell in enumerate(_code_cells(notebook), start=1):
+        cell.outputs, cell.execution_count = stored["outputs"][count - 1], count
+    notebook.metadata.language_info = stored["language_info"]
+    notebook.metadata.setdefault("qbook", {})["seconds"] = stored["seconds"]
+    return True

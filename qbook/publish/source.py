@@ -1,0 +1,121 @@
+"""Finding the book and reading its pages."""
+
+import ast
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from jupytext.myst import MystMetadataParsingError, myst_to_notebook
+from nbformat import NotebookNode
+
+from qbook.errors import UserError
+
+
+@dataclass(frozen=True)
+class Page:
+    """An entry of the table of contents, such as ``book/erlang-a``."""
+
+    root: Path
+    docname: str
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def path(self) -> Path:
+        return self.root / f"{self.docname}.md"
+
+    def text(self) -> str:
+        if not self.path.is_file():
+            raise UserError(f"_toc.yml lists {self.docname}, but {self.path} does not exist")
+        return self.path.read_text(encoding="utf-8")
+
+    def is_notebook(self) -> bool:
+        """Whether the page has code to run: its front matter names a kernel."""
+        front = self.path.is_file() and re.match(r"---\n(.*?)\n---", self.text(), re.DOTALL)
+        return bool(front and "kernelspec:" in front[1])
+
+    def notebook(self) -> NotebookNode:
+        """The page as a notebook with no outputs; ``metadata.source_map`` has each cell's line."""
+        try:
+            notebook = myst_to_notebook(self.text(), add_source_map=True)
+        except MystMetadataParsingError as error:
+            raise UserError(f"{self.docname}.md: {error}") from error
+        for index, cell in enumerate(notebook.cells):
+            cell.id = f"cell-{index}"  # random by default, and two builds should be alike
+        return notebook
+
+    def parameters(self) -> dict[str, Any]:
+        """The names that the ``parameters`` cell sets, each with its value if that is a literal."""
+        cells = [c for c in self.notebook().cells if "parameters" in c.metadata.get("tags", [])]
+        found = {}
+        for statement in ast.parse(cells[0].source).body if cells else []:
+            match statement:
+                case (
+                    ast.Assign(targets=[ast.Name(id=name)], value=value)
+                    | ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value)
+                ):
+                    try:
+                        found[name] = ast.literal_eval(value)
+                    except ValueError:
+                        found[name] = None
+        return found
+
+
+@dataclass(frozen=True)
+class Book:
+    """A folder with ``_config.yml``, ``_toc.yml`` and ``book/``."""
+
+    root: Path
+
+    @classmethod
+    def find(cls) -> "Book":
+        """The book in the current folder if there is one, or else the installed copy."""
+        package = Path(__file__).parents[1]
+        for root in (Path.cwd(), package / "_book", package.parent):
+            config = root / "_config.yml"
+            # Somebody else's Jupyter Book has a _config.yml too, but not our extension.
+            if config.is_file() and b"qbook.publish" in config.read_bytes():
+                return cls(root)
+        raise UserError("cannot find the book: run this in a clone of the repository")
+
+    def settings(self, filename: str) -> dict[str, Any]:
+        """The contents of ``_config.yml`` or ``_toc.yml``."""
+        try:
+            return dict(yaml.safe_load((self.root / filename).read_text(encoding="utf-8")))
+        except yaml.YAMLError as error:
+            raise UserError(f"{filename} is not valid YAML: {error}") from error
+
+    def pages(self) -> list[Page]:
+        """Every page, in reading order."""
+        return [Page(self.root, docname) for docname in _docnames(self.settings("_toc.yml"))]
+
+    def page(self, name: str) -> Page:
+        """The page called ``name``, with or without its folder and ``.md``."""
+        pages = self.pages()
+        for page in pages:
+            if f"/{page.docname}".endswith("/" + name.removesuffix(".md")):
+                return page
+        raise UserError(f"no chapter {name!r}; choose from {', '.join(p.name for p in pages)}")
+
+    def assets(self) -> list[Path]:
+        """The files under ``book/`` that are not pages: styles, references, pictures."""
+        folder = self.root / "book"
+        return sorted(
+            path
+            for path in folder.rglob("*")
+            if path.is_file()
+            and path.suffix not in (".md", ".ipynb", ".pyc")
+            and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+        )
+
+
+def _docnames(entry: dict[str, Any]) -> Iterator[str]:
+    yield from (entry[key].removesuffix(".md") for key in ("root", "file") if key in entry)
+    for key in ("parts", "chapters", "sections"):
+        for child in entry.get(key, []):
+            yield from _docnames(child)
