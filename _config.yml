@@ -54,6 +54,21 @@ sphinx:
     html_static_path: [book/_static]
     html_theme_options:
       navbar_persistent: []
+    latex_use_xindy: false
+    latex_domain_indices: false
+    latex_table_style: [booktabs]
+    latex_elements:
+      papersize: a4paper
+      pointsize: 11pt
+      extraclassoptions: openany,oneside
+      fncychap: ""
+      printindex: ""
+      releasename: ""
+      fvset: \fvset{fontsize=\footnotesize}
+      sphinxsetup: hmargin=2.6cm, vmargin=2.8cm, TitleColor={gray}{0}, verbatimwithframe=false
+      preamble: |
+        \setcounter{tocdepth}{1}
+        \date{}
     napoleon_use_rtype: false
     napoleon_use_ivar: true
     nb_code_prompt_hide: Hide the code

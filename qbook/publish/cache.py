@@ -4,14 +4,15 @@ import hashlib
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from importlib.util import find_spec
 from pathlib import Path
 
 import nbformat
 from nbformat import NotebookNode
 
+import qbook
+import qlib
 from qbook.errors import UserError
 from qbook.files import write_whole
 from qbook.publish.execute import Execution
@@ -27,7 +28,7 @@ def execute_changed(
     Every chapter is tried and every success is kept, so one build reports all the failures and
     the next repeats only those.
     """
-    library = _library_digest()
+    library = library_fingerprint()
     keys = {page: _key(notebook, library) for page, notebook in notebooks.items()}
     paths = {page: cache / f"{page.docname}.json" for page in notebooks}
     stale = [p for p in notebooks if not _restore(notebooks[p], paths[p], keys[p])]
@@ -63,25 +64,27 @@ def execute_changed(
         raise UserError("\n\n".join(failures))
 
 
+def fingerprint(paths: Iterable[Path]) -> str:
+    """A digest of the names and contents of the files among ``paths``."""
+    digest = hashlib.sha256()
+    for part in sorted(path.name.encode() + path.read_bytes() for path in paths if path.is_file()):
+        digest.update(part)
+    return digest.hexdigest()
+
+
+def library_fingerprint() -> str:
+    """A digest of all that a chapter can call: both packages but this part, and the versions."""
+    here = Path(__file__).parent
+    sources = [path for package in (qlib, qbook) for path in Path(*package.__path__).rglob("*.py")]
+    return fingerprint(path for path in sources if path.parent != here) + repr(versions())
+
+
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def _code_cells(notebook: NotebookNode) -> list[NotebookNode]:
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
-
-
-def _library_digest() -> str:
-    """A fingerprint of the code that a chapter can call, which this subpackage is not."""
-    digest = hashlib.sha256(repr(versions()).encode())
-    for package in ("qlib", "qbook"):
-        spec = find_spec(package)
-        assert spec and spec.origin
-        for path in sorted(Path(spec.origin).parent.rglob("*")):
-            unused = {Path(__file__).parent, Path(__file__).parents[1] / "_book"}
-            if path.is_file() and path.suffix != ".pyc" and unused.isdisjoint(path.parents):
-                digest.update(path.name.encode() + path.read_bytes())
-    return digest.hexdigest()
 
 
 def _key(notebook: NotebookNode, library: str) -> str:

@@ -51,7 +51,7 @@ class _Kernel(AsyncKernelManager):
             STRICT_VARIABLE: "1" if strict else "",
         }
 
-    async def start_kernel(self, **options: Any) -> None:
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
         await super().start_kernel(**options, env=self.environment)
 
 

@@ -8,10 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from docutils.parsers.rst import directives
 from sphinx.application import Sphinx
 from sphinx.util import logging
+from sphinx.util.docutils import SphinxDirective
 
 from qbook.page import STRICT_VARIABLE
+from qbook.publish import buttons
+from qbook.publish.paper import ArrangeForPaper
+from qbook.publish.versions import versions
 
 _LOGGER = logging.getLogger(__name__)
 _EXPLORER = re.compile(r'<div class="explorer"><script.*?</script>', re.DOTALL)
@@ -21,11 +26,73 @@ def setup(app: Sphinx) -> dict[str, Any]:
     """Register the extension with Sphinx."""
     # Under a plain `jupyter-book build`, Sphinx itself starts the kernels, which inherit this.
     os.environ[STRICT_VARIABLE] = "1"
+    _disconnect_thebe(app)
     app.add_config_value("qbook_seconds", {}, "env")
+    app.add_directive("versions", _Versions)
+    app.add_directive("running-times", _RunningTimes)
+    app.add_directive_to_domain("prf", "proof", _Proof, override=True)
+    app.add_post_transform(ArrangeForPaper)
+    app.connect("config-inited", buttons.add_repository_buttons)
+    app.connect("doctree-read", _mark_cells)
     app.connect("doctree-read", _wrap_explorers)
     app.connect("doctree-read", _require_alt_text)
-    app.connect("build-finished", _copy_plotly)
+    app.connect("html-page-context", buttons.add_launch_buttons, priority=600)
+    app.connect("build-finished", _finish_static_files, priority=600)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
+
+
+class _Proof(SphinxDirective):
+    """A proof with a title bar. sphinx-proof's has none, and so cannot be folded."""
+
+    has_content = True
+    optional_arguments = 1
+    final_argument_whitespace = True
+    option_spec = {"class": directives.class_option}
+
+    def run(self) -> list[nodes.Node]:
+        title = "".join(self.arguments)
+        if not title.startswith("Proof"):
+            title = f"Proof {title}" if title[:3] in ("", "of ") else f"Proof ({title})"
+        words, messages = self.state.inline_text(title.strip(), self.lineno)
+        proof = nodes.admonition(classes=["argument", *self.options.get("class", [])])
+        proof += nodes.title("", "", *words)
+        self.state.nested_parse(self.content, self.content_offset, proof)
+        return [proof, *messages]
+
+
+class _Versions(SphinxDirective):
+    """A table of what computed this copy of the book."""
+
+    def run(self) -> list[nodes.Node]:
+        rows = [f"| {name} | {version} |" for name, version in versions().items()]
+        return self.parse_text_to_nodes("\n".join(["| Package | Version |", "|--|--|", *rows]))
+
+
+class _RunningTimes(SphinxDirective):
+    """A table of the time that each page took to execute."""
+
+    def run(self) -> list[nodes.Node]:
+        seconds = self.config.qbook_seconds
+        if not seconds:
+            return self.parse_text_to_nodes("Only a full `qbook build` records the times.")
+        rows = [f"| {{doc}}`/{docname}` | {time:.1f} |" for docname, time in seconds.items()]
+        total = f"| **Total** | **{sum(seconds.values()):.1f}** |"
+        return self.parse_text_to_nodes("\n".join(["| Page | Seconds |", "|--|--:|", *rows, total]))
+
+
+def _disconnect_thebe(app: Sphinx) -> None:
+    """Jupyter Book always loads Thebe, whose unused scripts raise an error on every page."""
+    for listeners in list(app.events.listeners.values()):
+        for listener in list(listeners):
+            if getattr(listener.handler, "__module__", "").startswith("sphinx_thebe"):
+                app.disconnect(listener.id)
+
+
+def _mark_cells(app: Sphinx, doctree: nodes.document) -> None:
+    """Number the code cells, so that the finished page can be matched with its notebook."""
+    for node in doctree.findall(nodes.container):
+        if node.get("nb_element") == "cell_code":
+            node["classes"].append(f"cell-{node['cell_index']}")
 
 
 def _wrap_explorers(app: Sphinx, doctree: nodes.document) -> None:
@@ -34,7 +101,8 @@ def _wrap_explorers(app: Sphinx, doctree: nodes.document) -> None:
         if opening := _EXPLORER.match(raw.astext()):
             bundle = raw.parent.parent
             bundle.remove(raw.parent)
-            (picture,) = bundle.children
+            picture = bundle[0]
+            assert isinstance(picture, nodes.container)
             picture.insert(0, nodes.raw("", opening[0], format="html"))
             picture.append(nodes.raw("", "</div>", format="html"))
 
@@ -45,7 +113,12 @@ def _require_alt_text(app: Sphinx, doctree: nodes.document) -> None:
             _LOGGER.warning("a figure has no alt text", location=image)
 
 
-def _copy_plotly(app: Sphinx, error: Exception | None) -> None:
+def _finish_static_files(app: Sphinx, error: Exception | None) -> None:
+    """Add Plotly, and drop the bundles of MathJax that no page loads: half of the site's size."""
     if error is None and app.builder.format == "html":
+        static = Path(app.outdir, "_static")
         script = files("plotly") / "package_data" / "plotly.min.js"
-        shutil.copyfile(str(script), Path(app.outdir, "_static", "plotly.min.js"))
+        shutil.copyfile(str(script), static / "plotly.min.js")
+        for bundle in (static / "mathjax").glob("*.js"):
+            if bundle != static / app.config.mathjax_path:
+                bundle.unlink()

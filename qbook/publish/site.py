@@ -7,7 +7,7 @@ on that record are ever replaced or removed.
 import hashlib
 import json
 import signal
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -17,12 +17,16 @@ from qbook.files import write_whole
 STATE = ".qbook"
 
 
-def replace_site(built: Path, output: Path) -> None:
-    """Make ``output`` hold the site in ``built``, less the pages that an older build left."""
+def replace_site(built: Path, output: Path, inputs: str) -> None:
+    """Make ``output`` hold the site in ``built``, and remove the pages that an older build left.
+
+    ``inputs`` identifies what the site was made from, for `is_current`.
+    """
     files = {p.relative_to(built).as_posix(): p for p in built.rglob("*") if p.is_file()}
     record = _read_record(output, "site")
     check_site_folder(output, *files)
     with _uninterrupted():
+        (output / STATE / "inputs").unlink(missing_ok=True)
         # Claimed first, so that a build killed half way is not later taken for a stranger's files.
         _write_record(output, "site", dict.fromkeys(files, "") | record)
         written = {}
@@ -37,15 +41,29 @@ def replace_site(built: Path, output: Path) -> None:
                 with suppress(OSError):
                     (output / name).parent.rmdir()
         _write_record(output, "site", written)
+        write_whole(output / STATE / "inputs", inputs)
+
+
+def is_current(output: Path, inputs: str) -> bool:
+    """Whether ``output`` holds, untouched, the site that was made from ``inputs``."""
+    record = _read_record(output, "site")
+    same = _holds(output / STATE / "inputs", _digest(inputs.encode()))
+    return same and bool(record) and all(_holds(output / n, d) for n, d in record.items())
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a path that cannot become a folder."""
+    for path in (folder, *folder.parents):
+        if path.exists() and not path.is_dir():
+            raise UserError(f"{path} is a file, where a folder is needed")
 
 
 def check_site_folder(output: Path, *names: str) -> None:
     """Refuse an ``output`` where writing the files ``names`` would destroy somebody's work."""
-    if output.exists() and not output.is_dir():
-        raise UserError(f"{output} is a file; --output needs a folder")
+    check_folder(output)
     record = _read_record(output, "site")
     # A plain `jupyter-book build .` writes the same site to the same place, and keeps no record.
-    if (output / "_static" / "explorer.js").is_file() and (output / ".buildinfo").is_file():
+    if all((output / name).is_file() for name in ("_static/explorer.js", ".buildinfo")):
         return
     for name in names:
         if name not in record and (output / name).exists():
@@ -55,17 +73,21 @@ def check_site_folder(output: Path, *names: str) -> None:
             )
 
 
+def edited(names: Iterable[str], folder: Path) -> list[str]:
+    """Those of ``names`` that exist in ``folder``, and not as `write_unless_edited` left them."""
+    check_folder(folder)
+    record = _read_record(folder, "written")
+    return [n for n in names if (folder / n).exists() and not _holds(folder / n, record.get(n))]
+
+
 def write_unless_edited(files: Mapping[str, bytes], folder: Path) -> list[str]:
     """Write ``files`` into ``folder``, but for those a reader has changed. Return their names."""
     record = _read_record(folder, "written")
-    kept = []
+    kept = [n for n in edited(files, folder) if not _holds(folder / n, _digest(files[n]))]
     with _uninterrupted():
         for name, content in files.items():
-            path = folder / name
-            if path.exists() and not _holds(path, record.get(name), _digest(content)):
-                kept.append(name)
-            else:
-                write_whole(path, content)
+            if name not in kept:
+                write_whole(folder / name, content)
                 record[name] = _digest(content)
         _write_record(folder, "written", record)
     return kept
@@ -75,8 +97,8 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _holds(path: Path, *digests: str | None) -> bool:
-    return path.is_file() and _digest(path.read_bytes()) in digests
+def _holds(path: Path, digest: str | None) -> bool:
+    return path.is_file() and _digest(path.read_bytes()) == digest
 
 
 def _read_record(folder: Path, kind: str) -> dict[str, str]:

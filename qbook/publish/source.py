@@ -1,6 +1,7 @@
 """Finding the book and reading its pages."""
 
 import ast
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from jupytext.myst import MystMetadataParsingError, myst_to_notebook
 from nbformat import NotebookNode
 
 from qbook.errors import UserError
+
+REPOSITORY_VARIABLE = "QBOOK_REPOSITORY"
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Page:
     def text(self) -> str:
         if not self.path.is_file():
             raise UserError(f"_toc.yml lists {self.docname}, but {self.path} does not exist")
-        return self.path.read_text(encoding="utf-8")
+        return self.path.read_text(encoding="utf-8-sig")
 
     def is_notebook(self) -> bool:
         """Whether the page has code to run: its front matter names a kernel."""
@@ -94,13 +97,22 @@ class Book:
         """Every page, in reading order."""
         return [Page(self.root, docname) for docname in _docnames(self.settings("_toc.yml"))]
 
+    def chapters(self) -> list[Page]:
+        """The pages that have code to run."""
+        return [page for page in self.pages() if page.is_notebook()]
+
     def page(self, name: str) -> Page:
         """The page called ``name``, with or without its folder and ``.md``."""
-        pages = self.pages()
-        for page in pages:
-            if f"/{page.docname}".endswith("/" + name.removesuffix(".md")):
-                return page
-        raise UserError(f"no chapter {name!r}; choose from {', '.join(p.name for p in pages)}")
+        return _named(name, self.pages(), "page")
+
+    def chapter(self, name: str) -> Page:
+        """Like `page`, among the pages that have code to run."""
+        return _named(name, self.chapters(), "chapter")
+
+    def repository(self) -> str:
+        """The address of the book's public repository, or an empty string."""
+        configured = self.settings("_config.yml").get("repository", {}).get("url")
+        return os.environ.get(REPOSITORY_VARIABLE) or configured or ""
 
     def assets(self) -> list[Path]:
         """The files under ``book/`` that are not pages: styles, references, pictures."""
@@ -112,6 +124,13 @@ class Book:
             and path.suffix not in (".md", ".ipynb", ".pyc")
             and not any(part.startswith(".") for part in path.relative_to(folder).parts)
         )
+
+
+def _named(name: str, pages: list[Page], kind: str) -> Page:
+    for page in pages:
+        if f"/{page.docname}".endswith("/" + name.removesuffix(".md")):
+            return page
+    raise UserError(f"no {kind} {name!r}; choose from {', '.join(page.name for page in pages)}")
 
 
 def _docnames(entry: dict[str, Any]) -> Iterator[str]:

@@ -28,7 +28,7 @@ def stage(
     config["execute"] = {**config.get("execute", {}), "execute_notebooks": "off"}
     seconds = {page.docname: nb.metadata["qbook"]["seconds"] for page, nb in executed.items()}
     config["sphinx"].setdefault("config", {})["qbook_seconds"] = seconds
-    write_whole(folder / "_config.yml", yaml.safe_dump(config))
+    write_whole(folder / "_config.yml", yaml.safe_dump(config, sort_keys=False))
     for path in [book.root / "_toc.yml", *book.assets()]:
         write_whole(folder / path.relative_to(book.root), path.read_bytes())
     for page in book.pages():
@@ -37,6 +37,11 @@ def stage(
         else:
             text = page.text() if page in pages else outline(page)
             write_whole(folder / f"{page.docname}.md", text)
+
+
+def staged_notebook(folder: Path, page: Page) -> NotebookNode:
+    """The notebook of ``page`` as `stage` gave it to Sphinx."""
+    return nbformat.read(folder / f"{page.docname}.ipynb", as_version=4)
 
 
 def typeset(folder: Path, builder: str = "html") -> tuple[Path, list[str]]:

@@ -1,0 +1,66 @@
+"""Arranging the book for LaTeX, so that the PDF has the parts and the numbers of the site."""
+
+from typing import Any
+
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.transforms.post_transforms import SphinxPostTransform
+from sphinx.util.texescape import escape
+
+# Outside the numbered chapters the site counts figures and equations 1, 2, 3 straight through.
+_UNNUMBERED = r"\setcounter{secnumdepth}{-2}\setcounter{chapter}{0}"
+_NUMBERED = r"\setcounter{secnumdepth}{1}"
+
+
+class ArrangeForPaper(SphinxPostTransform):
+    """Sphinx would take the front page for the title, and its sections for chapters."""
+
+    default_priority = 900
+    formats = ("latex",)
+
+    def run(self, **kwargs: Any) -> None:
+        # Parts of the document are resolved alone too; only the whole has files inside it.
+        if self.document.next_node(addnodes.start_of_file):
+            self._arrange_parts()
+            self._drop_folded_code()
+
+    def _arrange_parts(self) -> None:
+        front = self.document.next_node(nodes.section)
+        assert front is not None
+        wrappers = [
+            node
+            for node in self.document.findall(nodes.compound)
+            if "toctree-wrapper" in node["classes"] and _file_of(node) is None
+        ]
+        for wrapper in wrappers:
+            wrapper.parent.remove(wrapper)
+        book = nodes.section("", nodes.title("", self.config.html_title), ids=["the-book"])
+        front.parent.replace(front, book)
+        front.replace(front[0], nodes.title("", "Introduction"))
+        book += [_latex(_UNNUMBERED), front]
+        parts = self.config.external_site_map.root.subtrees
+        for part, wrapper in zip(parts, wrappers, strict=True):
+            # A caption carries its own numeral, so the part's heading goes without.
+            heading = rf"\setcounter{{secnumdepth}}{{-2}}\part{{{escape(part.caption or '')}}}"
+            book += [_latex(heading + (_NUMBERED if part.numbered else _UNNUMBERED)), wrapper]
+
+    def _drop_folded_code(self) -> None:
+        """What the site folds away is plumbing, which paper can do without."""
+        for cell in list(self.document.findall(nodes.container)):
+            if cell.get("hide_mode") in ("input", "input+output", "all"):
+                for child in list(cell.findall(nodes.container)):
+                    if child.get("nb_element") == "cell_code_source":
+                        child.parent.remove(child)
+
+
+def _latex(source: str) -> nodes.raw:
+    return nodes.raw("", source, format="latex")
+
+
+def _file_of(node: nodes.Element) -> str | None:
+    """The page that a node came from, or None for the front page."""
+    while node.parent is not None:
+        node = node.parent
+        if isinstance(node, addnodes.start_of_file):
+            return str(node["docname"])
+    return None
