@@ -1,0 +1,25 @@
+"""Queues whose demand and staffing change over time.
+
+Describe a queue with `ErlangA`, then `solve` it or `simulate` it. The modules `qlib.plots`
+and `qlib.symbolic` need Matplotlib and SymPy, and are imported only when you ask for them.
+"""
+
+from qlib import infinite_server, laws, stationary
+from qlib._solve import solve
+from qlib.model import ErlangA
+from qlib.rates import Function, Sinusoid, Steps
+from qlib.result import Result
+from qlib.simulation import simulate
+
+__all__ = [
+    "ErlangA",
+    "Function",
+    "Result",
+    "Sinusoid",
+    "Steps",
+    "infinite_server",
+    "laws",
+    "simulate",
+    "solve",
+    "stationary",
+]

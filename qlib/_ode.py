@@ -1,0 +1,80 @@
+"""Differential equations solved one piece of time after another."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.integrate import ode
+
+from qlib._checks import Array
+from qlib.model import ErlangA, Piece
+
+Derivative = Callable[[float, Array], Array]
+
+
+class Stepper:
+    """Carry the solution of y' = derivative(t, y) forward, remembering the step size.
+
+    `scipy.integrate.ode` takes its steps in compiled code and can be paused, where
+    `solve_ivp` returns to Python after each step and `odeint` cannot be paused.
+    """
+
+    def __init__(
+        self, derivative: Derivative, t: float, y: Array, integrator: str, **options: Any
+    ) -> None:
+        # The compiled integrators garble an exception that passes through them, and a bad
+        # rate's error must reach the user. So it is kept here, and raised from `advance`.
+        errors: list[BaseException] = []
+
+        def guarded(t: float, y: Array) -> Array:
+            if not errors:
+                try:
+                    return derivative(t, y)
+                except BaseException as error:
+                    errors.append(error)
+            return np.zeros(y.size)
+
+        if options.get("max_step") == math.inf:
+            del options["max_step"]
+        self._derivative, self._errors = derivative, errors
+        self._solver = ode(guarded).set_integrator(integrator, nsteps=10**7, **options)
+        self._solver.set_initial_value(y, t)
+
+    def advance(self, t: float) -> Array:
+        """Return y at time t, which is no earlier than the last time asked for."""
+        solver = self._solver
+        if (gap := t - solver.t) <= 1e-13 * max(t, 1e-100):
+            # The integrators refuse an interval of a few rounding errors. Euler covers it.
+            return solver.y + gap * self._derivative(solver.t, solver.y)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            y = solver.integrate(t)
+        if self._errors:
+            raise self._errors[0]
+        if not solver.successful():
+            raise RuntimeError(
+                f"the differential equations could not be solved past time {solver.t:g}: "
+                "check the rates there, and declare any jump with qlib.Function"
+            )
+        return y.copy()
+
+
+def integrate(
+    queue: ErlangA,
+    derivative_on: Callable[[Piece], Derivative],
+    initial: Array,
+    times: Array,
+    *,
+    start: float = 0.0,
+    rtol: float = 1e-9,
+    atol: float = 1e-10,
+) -> Array:
+    """Solve a small system from `start`, afresh after each jump. Each row is one of `times`."""
+    rows, y = [], np.array(initial, dtype=float)
+    for piece in queue.pieces(start, float(times[-1])):
+        options = {"rtol": rtol, "atol": atol, "max_step": piece.max_step}
+        stepper = Stepper(derivative_on(piece), piece.start, y, "lsoda", **options)
+        rows += [stepper.advance(t) for t in piece.select(times).tolist()]
+        y = stepper.advance(piece.end)
+    return np.array(rows)

@@ -1,0 +1,57 @@
+"""One entry point for every deterministic method."""
+
+from numpy.typing import ArrayLike
+
+from qlib import _checks
+from qlib.exact import transient_law
+from qlib.fluid import fluid_law
+from qlib.laws import Law
+from qlib.model import ErlangA, check_queue
+from qlib.result import Result
+
+METHODS = ("exact", "fluid")
+
+
+def solve(
+    queue: ErlangA,
+    times: ArrayLike,
+    method: str = "exact",
+    *,
+    continuity_correction: bool = False,
+    tolerance: float = 1e-9,
+) -> Result:
+    """Compute the law of the number in the system at each of `times`.
+
+    Parameters
+    ----------
+    queue
+        The model.
+    times
+        Sorted times, from 0 on. They set where the answer is reported, not its accuracy.
+    method
+        ``"exact"`` solves the forward equations, for queues of up to 250,000 customers.
+        ``"fluid"`` is the fluid limit with the diffusion variance.
+    continuity_correction
+        Evaluate an approximation's delay probability at c - 1/2, since the count that it
+        stands for is whole. The exact law needs no correction, and ignores this.
+    tolerance
+        The most probability mass that the exact method's truncation may drop.
+
+    Examples
+    --------
+    >>> from qlib import Sinusoid
+    >>> queue = ErlangA(Sinusoid(100, 20), service_rate=1, abandonment_rate=0.5, servers=100)
+    >>> result = solve(queue, [8, 10, 20])
+    >>> print(result.mean.round(3), result.delay_probability.round(3))
+    [115.08  111.229 107.166] [0.889 0.794 0.73 ]
+    """
+    queue, times = check_queue(queue), _checks.sorted_times(times)
+    servers = queue.servers(times)
+    law: Law
+    if _checks.choice(method, "method", METHODS) == "exact":
+        law, lost_mass = transient_law(queue, times, tolerance=tolerance)
+        return Result(method, times, law, servers, law.at_least(servers), lost_mass)
+    law = fluid_law(queue, times)
+    delay_probability = law.at_least(servers - 0.5 if continuity_correction else servers)
+    delay_probability[servers == 0] = 1.0  # certain, whatever mass the closure puts below zero
+    return Result(method, times, law, servers, delay_probability)

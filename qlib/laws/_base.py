@@ -1,0 +1,168 @@
+"""The interface that every law shares, and the laws of (X - k)+ and (k - X)+."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qlib import _checks
+from qlib._checks import Array
+
+
+class Law(ABC):
+    """The law of a random variable X, or an array of such laws.
+
+    A result holds one law for each of its times. Every method then answers for all the
+    times at once, broadcasting its argument against `shape`, and ``law[i]`` is the law
+    at the i-th time.
+
+    A subclass gives the distribution function, the quantiles and a quadrature rule.
+    Moments and expectations follow from the rule.
+    """
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the array of laws: ``()`` for a single one."""
+
+    @abstractmethod
+    def __getitem__(self, index: Any) -> "Law": ...
+
+    @abstractmethod
+    def _tail(self, x: Array, *, upper: bool, strict: bool) -> Array:
+        """Return the mass above x (or below it), leaving out x itself if `strict`."""
+
+    @abstractmethod
+    def _quantile(self, level: Array, *, upper: bool) -> Array:
+        """Return inf{x: P(X <= x) >= level}, or if `upper`, sup{x: P(X >= x) >= level}."""
+
+    @abstractmethod
+    def _nodes(self, kinks: Sequence[Array]) -> tuple[Array, Array]:
+        """Return points and weights, along a new first axis, for functions smooth off `kinks`."""
+
+    def _probability(self, x: ArrayLike, *, upper: bool, strict: bool) -> Any:
+        return np.clip(self._tail(real(x, "x"), upper=upper, strict=strict), 0.0, 1.0)[()]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return P(X <= x)."""
+        return self._probability(x, upper=False, strict=False)
+
+    def sf(self, x: ArrayLike) -> Any:
+        """Return P(X > x), accurate far into the tail."""
+        return self._probability(x, upper=True, strict=True)
+
+    def at_least(self, x: ArrayLike) -> Any:
+        """Return P(X >= x). At the number of servers, this is the delay probability."""
+        return self._probability(x, upper=True, strict=False)
+
+    def quantile(self, level: ArrayLike) -> Any:
+        """Return the least x with P(X <= x) >= level."""
+        return np.asarray(self._quantile(_checks.probabilities(level, "level"), upper=False))[()]
+
+    def expect(self, function: Callable[[Array], Array], kinks: Sequence[ArrayLike] = ()) -> Any:
+        """Return E[function(X)], for a function that is smooth away from `kinks`.
+
+        The function receives an array of points whose trailing axes are `shape`.
+        """
+        points, weights = self._nodes([self._per_law(kink, "kinks") for kink in kinks])
+        return np.sum(weights * function(points), axis=0)
+
+    @cached_property
+    def cumulants(self) -> Array:
+        """The first four cumulants, along the first axis."""
+        points, weights = self._nodes([])
+        mean = np.sum(weights * points, axis=0)
+        centred = points - mean
+        squares = weights * centred * centred
+        second, third = np.sum(squares, axis=0), np.sum(squares * centred, axis=0)
+        fourth = np.sum(squares * centred * centred, axis=0) - 3 * second**2
+        return np.array([mean, second, third, fourth])
+
+    @property
+    def mean(self) -> Any:
+        """E[X]."""
+        return self.cumulants[0]
+
+    @property
+    def variance(self) -> Any:
+        """Var X."""
+        return self.cumulants[1]
+
+    @property
+    def skewness(self) -> Any:
+        """The third cumulant over the variance to the power 3/2; 0 where X is not random."""
+        return self._standardised(3)
+
+    @property
+    def excess_kurtosis(self) -> Any:
+        """The fourth cumulant over the variance squared; 0 where X is not random."""
+        return self._standardised(4)
+
+    def _standardised(self, order: int) -> Any:
+        scale = np.maximum(self.variance, 0.0) ** (order / 2)
+        cumulant = self.cumulants[order - 1]
+        return np.divide(cumulant, scale, out=np.zeros(self.shape), where=scale > 0)[()]
+
+    def excess(self, k: ArrayLike) -> "Law":
+        """Return the law of (X - k)+: with k servers, the number who wait."""
+        return Hinge(self, self._per_law(k, "k"), sign=1)
+
+    def idle(self, k: ArrayLike) -> "Law":
+        """Return the law of (k - X)+: with k servers, the number who are idle."""
+        return Hinge(self, self._per_law(k, "k"), sign=-1)
+
+    def _per_law(self, values: ArrayLike, name: str) -> Array:
+        checked = _checks.numbers(values, name, minimum=-math.inf)
+        try:
+            return np.broadcast_to(checked, self.shape)
+        except ValueError:
+            raise ValueError(
+                f"{name} must be one number, or one for each law (shape {self.shape}), "
+                f"not of shape {checked.shape}"
+            ) from None
+
+
+class Hinge(Law):
+    """The law of (sign * (X - k))+, as `Law.excess` and `Law.idle` return it."""
+
+    def __init__(self, base: Law, k: Array, sign: int) -> None:
+        self.base, self.k, self.sign = base, k, sign
+
+    def __repr__(self) -> str:
+        return f"{self.base!r}.{'excess' if self.sign > 0 else 'idle'}({self.k})"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.base.shape
+
+    def __getitem__(self, index: Any) -> "Hinge":
+        return Hinge(self.base[index], self.k[index], self.sign)
+
+    def _tail(self, x: Array, *, upper: bool, strict: bool) -> Array:
+        mass = self.base._tail(
+            self.k + self.sign * x, upper=upper == (self.sign > 0), strict=strict
+        )
+        below_support = x < 0 if upper == strict else x <= 0
+        return np.where(below_support, float(upper), mass)
+
+    def _quantile(self, level: Array, *, upper: bool) -> Array:
+        point = self.base._quantile(level, upper=upper == (self.sign > 0))
+        return np.maximum(self.sign * (point - self.k), 0.0)
+
+    def _nodes(self, kinks: Sequence[Array]) -> tuple[Array, Array]:
+        points, weights = self.base._nodes([self.k, *(self.k + self.sign * x for x in kinks)])
+        return np.maximum(self.sign * (points - self.k), 0.0), weights
+
+
+def real(values: ArrayLike, name: str) -> Array:
+    """Return checked numbers of either sign, infinity allowed."""
+    return _checks.numbers(values, name, minimum=-math.inf, infinite=True)
+
+
+def along_first_axis(values: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Reshape a flat array so that it broadcasts along a new axis in front of `shape`."""
+    return np.reshape(values, (-1,) + (1,) * len(shape))

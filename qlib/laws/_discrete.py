@@ -1,0 +1,206 @@
+"""Laws on the whole numbers."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from qlib import _checks
+from qlib._checks import Array
+from qlib.laws._base import Law, along_first_axis, real
+
+
+class Counts(Law):
+    """A law on the whole numbers."""
+
+    @abstractmethod
+    def _split(self, n: Array, *, upper: bool) -> Array:
+        """Return P(X >= n) if `upper`, otherwise P(X < n), for whole n."""
+
+    @abstractmethod
+    def _bracket(self) -> tuple[Array, Array]:
+        """Return whole numbers with no mass below the first and none above the second."""
+
+    @abstractmethod
+    def tabulated(self) -> "Tabulated":
+        """Return the law as a table of probabilities."""
+
+    def _tail(self, x: Array, *, upper: bool, strict: bool) -> Array:
+        return self._split(np.floor(x) + 1 if upper == strict else np.ceil(x), upper=upper)
+
+    def _quantile(self, level: Array, *, upper: bool) -> Array:
+        # Bisect on whichever tail is the smaller, because that one keeps its digits. The
+        # slack lets a level that sits on a step of the distribution function count as met.
+        above, below = (level, 1 - level) if upper else (1 - level, level)
+        slack = 1e-12 * np.minimum(above, below) * (-1 if upper else 1)
+        low, high, _ = np.broadcast_arrays(*self._bracket(), level)
+        while np.any(low < high):
+            middle = np.floor((low + high) / 2)
+            reached = np.where(
+                above < below,
+                self._split(middle + 1, upper=True) <= above + slack,
+                self._split(middle + 1, upper=False) >= below - slack,
+            )
+            low, high = (
+                np.where(reached, low, np.minimum(middle + 1, high)),
+                np.where(reached, middle, high),
+            )
+        return high
+
+    def _nodes(self, kinks: Sequence[Array]) -> tuple[Array, Array]:
+        table = self.tabulated()
+        return np.moveaxis(table.counts, -1, 0), np.moveaxis(table.pmf, -1, 0)
+
+
+class Tabulated(Counts):
+    """A law given by a table: ``pmf[..., j]`` is the probability of the count ``first + j``.
+
+    Parameters
+    ----------
+    pmf
+        Probabilities along the last axis, summing to 1. Each row is a law.
+    first
+        The count at which each row begins. The exact solver keeps only the counts that
+        carry mass, so its rows begin at different places.
+
+    Examples
+    --------
+    >>> law = Tabulated([0.25, 0.5, 0.25], first=10)
+    >>> print(law.mean, law.at_least(11), law.excess(11).mean)
+    11.0 0.75 0.25
+    """
+
+    def __init__(self, pmf: ArrayLike, first: ArrayLike = 0) -> None:
+        table = np.atleast_1d(_checks.numbers(pmf, "pmf"))
+        totals = table.sum(axis=-1, keepdims=True)
+        if np.any(wrong := np.abs(totals - 1) > 1e-6):
+            raise ValueError(f"pmf must sum to 1, not to {totals[wrong][0]:.9g}")
+        table /= totals
+        table.flags.writeable = False
+        self.pmf = table
+        self.first = self._per_law(_whole_numbers(first, "first"), "first").astype(np.int64)
+
+    @classmethod
+    def from_sample(cls, sample: ArrayLike) -> "Tabulated":
+        """Return the empirical law of the counts along the last axis of `sample`."""
+        counts = np.atleast_1d(_whole_numbers(sample, "sample")).astype(np.int64)
+        if counts.size == 0:
+            raise ValueError("sample must hold at least one count")
+        first = counts.min(axis=-1)
+        counts -= first[..., None]
+        table = np.apply_along_axis(np.bincount, -1, counts, minlength=counts.max() + 1)
+        return cls(table / counts.shape[-1], first)
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[tuple[int, Array]]) -> "Tabulated":
+        """Return an array of laws from pairs (first, pmf) of unequal length."""
+        table = np.zeros((len(rows), max(pmf.size for _, pmf in rows)))
+        for row, (_, pmf) in zip(table, rows, strict=True):
+            row[: pmf.size] = pmf
+        return cls(table, [first for first, _ in rows])
+
+    def __repr__(self) -> str:
+        return f"<Tabulated of shape {self.shape}, on {self.pmf.shape[-1]} counts>"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.pmf.shape[:-1]
+
+    def __getitem__(self, index: Any) -> "Tabulated":
+        first = self.first[index]
+        return Tabulated(self.pmf[index], first)
+
+    @property
+    def counts(self) -> Array:
+        """The count that each entry of `pmf` belongs to."""
+        return self.first[..., None] + np.arange(self.pmf.shape[-1], dtype=float)
+
+    def probability(self, n: ArrayLike) -> Any:
+        """Return P(X = n)."""
+        count = real(n, "n")
+        listed = (count == np.floor(count)) & (count >= self.first)
+        padded = np.concatenate([self.pmf, np.zeros((*self.shape, 1))], axis=-1)
+        return np.where(listed, self._look_up(padded, count), 0.0)[()]
+
+    def tabulated(self) -> "Tabulated":
+        return self
+
+    def _look_up(self, table: Array, n: Array) -> Array:
+        columns = np.clip(n - self.first, 0, table.shape[-1] - 1).astype(np.int64)
+        return table[(*np.indices(self.shape, sparse=True), columns)]
+
+    def _split(self, n: Array, *, upper: bool) -> Array:
+        # Sum inwards from the end in question, so that a small tail keeps its digits.
+        sums = np.zeros((*self.shape, self.pmf.shape[-1] + 1))
+        np.cumsum(self.pmf[..., ::-1] if upper else self.pmf, axis=-1, out=sums[..., 1:])
+        sums /= sums[..., -1:]
+        return self._look_up(sums[..., ::-1] if upper else sums, n)
+
+    def _bracket(self) -> tuple[Array, Array]:
+        return self.first + 0.0, self.first + (self.pmf.shape[-1] - 1.0)
+
+
+class Poisson(Counts):
+    """The Poisson law with the given mean, or one such law for each of an array of means.
+
+    Examples
+    --------
+    >>> print(Poisson(100).quantile(0.9))
+    113.0
+    """
+
+    def __init__(self, mean: ArrayLike) -> None:
+        self._mean = _checks.numbers(mean, "mean")
+
+    def __repr__(self) -> str:
+        return f"Poisson({self._mean})"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._mean.shape
+
+    def __getitem__(self, index: Any) -> "Poisson":
+        return Poisson(self._mean[index])
+
+    @cached_property
+    def cumulants(self) -> Array:
+        """The first four cumulants, along the first axis: each is the mean."""
+        return np.array([self._mean] * 4)
+
+    def probability(self, n: ArrayLike) -> Any:
+        """Return P(X = n)."""
+        count = real(n, "n")
+        possible = (count == np.floor(count)) & (count >= 0) & np.isfinite(count)
+        count = np.where(possible, count, 0.0)
+        log_mass = special.xlogy(count, self._mean) - self._mean - special.gammaln(count + 1)
+        return np.where(possible, np.exp(log_mass), 0.0)[()]
+
+    def tabulated(self) -> Tabulated:
+        reach = 12 * np.sqrt(self._mean) + 40  # leaves out less than 1e-30
+        first = np.floor(np.maximum(self._mean - reach, 0))
+        counts = first + along_first_axis(np.arange(2 * reach.max()), self.shape)
+        # Multiplying up the ratios mean / n avoids the cancellation in n log(mean) - log n!,
+        # which costs nine digits at a mean of a million.
+        with np.errstate(divide="ignore"):
+            log_ratios = np.log(self._mean / counts[1:])
+        log_mass = np.cumsum(np.insert(log_ratios, 0, 0.0, axis=0), axis=0)
+        return Tabulated(np.moveaxis(special.softmax(log_mass, axis=0), 0, -1), first)
+
+    def _split(self, n: Array, *, upper: bool) -> Array:
+        # The n-th event of a unit Poisson process comes by time `mean`: a gamma law.
+        gamma = special.gammainc if upper else special.gammaincc
+        return np.where(n > 0, gamma(np.maximum(n, 1), self._mean), float(upper))
+
+    def _bracket(self) -> tuple[Array, Array]:
+        return np.zeros(self.shape), np.ceil(self._mean + 40 * np.sqrt(self._mean) + 500)
+
+
+def _whole_numbers(values: ArrayLike, name: str) -> Array:
+    checked = _checks.numbers(values, name)
+    if np.any(fractional := checked != np.floor(checked)):
+        raise ValueError(f"{name} must hold whole numbers, not {checked[fractional][0]:g}")
+    return checked

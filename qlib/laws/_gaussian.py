@@ -1,0 +1,81 @@
+"""The Gaussian law, and the quadrature rule for any law built on a Gaussian variable."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from qlib import _checks
+from qlib._checks import Array
+from qlib.laws._base import Law, along_first_axis
+
+_REACH = 14  # standard deviations; the mass beyond is 1e-44
+_LEGENDRE_POINTS, _LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(16)
+
+
+def normal_density(z: Any) -> Any:
+    """Return the standard Gaussian density."""
+    return np.exp(-0.5 * z * z) / math.sqrt(math.tau)
+
+
+def normal_nodes(shape: tuple[int, ...], kinks: Sequence[Array]) -> tuple[Array, Array]:
+    """Return points and weights for E[f(G)], where G is standard Gaussian.
+
+    The rule is Gauss-Legendre on unit panels, cut again at each kink of f.
+    """
+    cuts = [*range(-_REACH, _REACH + 1), *(np.clip(kink, -_REACH, _REACH) for kink in kinks)]
+    edges = np.sort([np.broadcast_to(cut, shape) for cut in cuts], axis=0)
+    half = np.diff(edges, axis=0)[:, None] / 2
+    points = edges[:-1, None] + half * (1 + along_first_axis(_LEGENDRE_POINTS, shape))
+    weights = half * along_first_axis(_LEGENDRE_WEIGHTS, shape) * normal_density(points)
+    return points.reshape(-1, *shape), weights.reshape(-1, *shape)
+
+
+class Gaussian(Law):
+    """The Gaussian law with the given mean and variance. Zero variance is a point mass.
+
+    Examples
+    --------
+    >>> print(Gaussian(100, 120).quantile(0.9).round(4))
+    114.0387
+    """
+
+    def __init__(self, mean: ArrayLike, variance: ArrayLike) -> None:
+        self._mean, self._variance = np.broadcast_arrays(
+            _checks.numbers(mean, "mean", minimum=-math.inf), _checks.numbers(variance, "variance")
+        )
+        self._deviation = np.sqrt(self._variance)
+
+    def __repr__(self) -> str:
+        return f"Gaussian({self._mean}, {self._variance})"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._mean.shape
+
+    def __getitem__(self, index: Any) -> "Gaussian":
+        return Gaussian(self._mean[index], self._variance[index])
+
+    @cached_property
+    def cumulants(self) -> Array:
+        """The first four cumulants, along the first axis: the last two are zero."""
+        return np.array([self._mean, self._variance, np.zeros(self.shape), np.zeros(self.shape)])
+
+    def _score(self, x: Array) -> Array:
+        """Return x in standard units; for a point mass, only the sign means anything."""
+        return (x - self._mean) / np.where(self._deviation > 0, self._deviation, 1.0)
+
+    def _tail(self, x: Array, *, upper: bool, strict: bool) -> Array:
+        z = -self._score(x) if upper else self._score(x)
+        return np.where(self._deviation > 0, special.ndtr(z), z > 0 if strict else z >= 0)
+
+    def _quantile(self, level: Array, *, upper: bool) -> Array:
+        return self._mean + self._deviation * special.ndtri(level) * (-1 if upper else 1)
+
+    def _nodes(self, kinks: Sequence[Array]) -> tuple[Array, Array]:
+        points, weights = normal_nodes(self.shape, [self._score(kink) for kink in kinks])
+        return self._mean + self._deviation * points, weights

@@ -1,0 +1,97 @@
+import math
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from qlib import ErlangA, Sinusoid, Steps, laws, simulate, solve
+
+RATES = "arrival_rate", "service_rate", "abandonment_rate", "servers"
+QUEUE = ErlangA(5, 1, 0.5, 4)
+METHODS = {
+    "exact": solve,
+    "fluid": lambda queue, times: solve(queue, times, "fluid"),
+    "simulation": lambda queue, times: simulate(queue, times, paths=50, seed=1),
+}
+
+
+@pytest.mark.parametrize("name", [*RATES, "initial"])
+@pytest.mark.parametrize("bad", [-1, math.nan, "3", None, True, 2j, [1, 2]])
+def test_a_bad_argument_is_named(name, bad):
+    with pytest.raises((TypeError, ValueError), match=name):
+        QUEUE.replace(**{name: bad})
+
+
+@pytest.mark.parametrize("bad", [Sinusoid(1, 2), Steps([0, 1], [1, -1]), math.inf])
+def test_a_rate_that_will_go_wrong_is_refused_at_once(bad):
+    with pytest.raises(ValueError, match="arrival_rate"):
+        QUEUE.replace(arrival_rate=bad)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", RATES)
+@pytest.mark.parametrize("bad", [-1, math.nan, "3", None])
+def test_a_bad_value_midway_is_named(method, name, bad):
+    queue = QUEUE.replace(**{name: lambda t: bad if 1.2 < t < 1.6 else 2})
+    with pytest.raises((TypeError, ValueError), match=f"{name} at time 1"):
+        METHODS[method](queue, [0.5, 3])
+
+
+def test_an_error_inside_a_rate_reaches_the_caller():
+    def broken(t):
+        return 1.0 if t < 1.01 or t > 1.02 else {}["mine"]
+
+    with pytest.raises(KeyError, match="mine"):
+        solve(QUEUE.replace(service_rate=broken), [3])
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "times", [[2, 1], [-1, 1], [], [1, math.nan], [[1, 2]], "noon", [math.inf]]
+)
+def test_bad_times_are_named(method, times):
+    with pytest.raises((TypeError, ValueError), match="times"):
+        METHODS[method](QUEUE, times)
+
+
+def test_an_unknown_method_lists_the_known():
+    with pytest.raises(ValueError, match="unknown method 'magic'.*'exact', 'fluid'"):
+        solve(QUEUE, [1], "magic")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "name"),
+    [
+        (([1, 2], [1, 1]), "starts"),
+        (([0, 2, 2], [1, 1, 1]), "starts"),
+        (([0, 2], [1]), "values"),
+        (([0, 2], [1, "x"]), "values"),
+        (([0, 2], [1, 2], 2), "period"),
+    ],
+)
+def test_bad_steps_are_named(arguments, name):
+    with pytest.raises((TypeError, ValueError), match=name):
+        Steps(*arguments)
+
+
+def test_steps_are_right_continuous_and_hold_their_last_value():
+    steps = Steps([0, 1, 2, 3], [5, 5, 0, 7])
+    np.testing.assert_array_equal(steps([0, 1.999, 2, 3, 1e9]), [5, 5, 0, 7, 7])
+    np.testing.assert_array_equal(steps.jumps_in(0, 3), [2, 3])
+    assert steps.integral(4.5) == 5 * 2 + 7 * 1.5
+
+
+def test_queues_are_values():
+    queue = ErlangA(Sinusoid(3, 1), 1, servers=Steps([0, 1], [2, 3]))
+    assert pickle.loads(pickle.dumps(queue)) == queue
+    assert queue.replace(servers=9).servers == 9
+    assert queue.servers == Steps([0, 1], [2, 3])
+    with pytest.raises(ValueError, match="single law"):
+        queue.replace(initial=laws.Poisson([1, 2]))
+
+
+def test_importing_qlib_needs_only_numpy_and_scipy():
+    code = "import sys, qlib; print({'matplotlib', 'sympy', 'pandas', 'qbook'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
