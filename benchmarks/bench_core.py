@@ -6,33 +6,15 @@ Run ``python benchmarks/bench_core.py``. It exits with status 1 if a target is m
 import multiprocessing
 import resource
 import sys
-import time
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any
 
 import ciw
 import numpy as np
+from harness import TIMES, benchmark_queue, report, timed
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
-from qlib import ErlangA, Sinusoid, simulate, solve
-
-TIMES = np.linspace(0, 20, 201)
-
-
-def benchmark_queue(servers: int) -> ErlangA:
-    return ErlangA(Sinusoid(servers, servers / 5), 1, 0.5, servers)
-
-
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """Return the least processor time over the repeats, and the answer."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        answer = work()
-        seconds.append(time.process_time() - start)
-    return min(seconds), answer
+from qlib import simulate, solve
 
 
 def baseline_mean(servers: int) -> np.ndarray:
@@ -82,22 +64,19 @@ def main() -> int:
     theirs, reference = timed(lambda: baseline_mean(100), 3)
     error = np.abs(mean - reference).max()
     slow, _ = timed(lambda: baseline_mean(1000))
-    large, large_memory = in_fresh_process(10_000)
-    huge, huge_memory = in_fresh_process(100_000)
+    large, large_mb = in_fresh_process(10_000)
+    huge, huge_mb = in_fresh_process(100_000)
     our_rate = 10_000 / timed(lambda: simulate(queue, TIMES, 10_000, 1, progress=False), 2)[0]
     ciw_rate = 20 / timed(lambda: ciw_paths(20))[0]
     rows = [
-        (f"100 servers: {ours:.3f} s, RK45 {theirs:.2f} s", theirs / ours, 10),
-        (f"100 servers: mean within {error:.1e}, against 1e-6", 1e-6 / error, 1),
-        (f"10,000 servers: {large:.2f} s, RK45 at 1,000 {slow:.2f} s", slow / large, 1),
-        (f"10,000 servers: {large_memory:.0f} MB of 500", 500 / large_memory, 1),
-        (f"100,000 servers: {huge:.0f} s, {huge_memory:.0f} MB of 2,000", 2000 / huge_memory, 1),
-        (f"simulation: {our_rate:,.0f} paths/s, Ciw {ciw_rate:.1f}", our_rate / ciw_rate, 1000),
-    ]  # fmt: skip
-    for text, ratio, target in rows:
-        verdict = "ok" if ratio >= target else "MISSED"
-        print(f"{text:<52} ratio {ratio:8.1f}  target {target:<5} {verdict}")
-    return int(any(ratio < target for _, ratio, target in rows))
+        (f"100 servers: RK45 {theirs:.2f} s / exact {ours:.3f} s", theirs / ours, ">=", 10),
+        (f"100 servers: error of the mean {error:.1e} / 1e-6", error / 1e-6, "<=", 1),
+        (f"RK45 at 1,000 {slow:.2f} s / exact at 10,000 {large:.2f} s", slow / large, ">=", 1),
+        (f"10,000 servers: {large_mb:.0f} MB / 500", large_mb / 500, "<=", 1),
+        (f"100,000 servers, {huge:.0f} s: {huge_mb:.0f} MB / 2,000", huge_mb / 2000, "<=", 1),
+        (f"paths a second: {our_rate:,.0f} / Ciw {ciw_rate:.1f}", our_rate / ciw_rate, ">=", 1000),
+    ]
+    return report(rows)
 
 
 if __name__ == "__main__":
