@@ -1,0 +1,22 @@
+"""Tables as people save them: one tolerant reader, and one spreadsheet-safe writer.
+
+The reader finds the cells and leaves their meaning to the caller. Nothing in a text file is
+converted, so an identifier such as ``007`` keeps its zeros.
+"""
+
+from qbook.tables._cells import MAX_BYTES, MAX_ROWS, Cell, Row, Table, text
+from qbook.tables._read import read_tables
+from qbook.tables._write import csv_text, refuse_overwriting, write_csv
+
+__all__ = [
+    "MAX_BYTES",
+    "MAX_ROWS",
+    "Cell",
+    "Row",
+    "Table",
+    "csv_text",
+    "read_tables",
+    "refuse_overwriting",
+    "text",
+    "write_csv",
+]
