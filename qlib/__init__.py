@@ -4,7 +4,7 @@ Describe a queue with `ErlangA`, then `solve` it or `simulate` it. The modules `
 and `qlib.symbolic` need Matplotlib and SymPy, and are imported only when you ask for them.
 """
 
-from qlib import infinite_server, laws, stationary
+from qlib import closures, infinite_server, laws, stationary
 from qlib._solve import solve
 from qlib.model import ErlangA
 from qlib.rates import Function, Sinusoid, Steps
@@ -17,6 +17,7 @@ __all__ = [
     "Result",
     "Sinusoid",
     "Steps",
+    "closures",
     "infinite_server",
     "laws",
     "simulate",

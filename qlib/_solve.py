@@ -2,14 +2,13 @@
 
 from numpy.typing import ArrayLike
 
-from qlib import _checks
+from qlib import _checks, closures
 from qlib.exact import transient_law
-from qlib.fluid import fluid_law
 from qlib.laws import Law
 from qlib.model import ErlangA, check_queue
 from qlib.result import Result
 
-METHODS = ("exact", "fluid")
+METHODS = ("exact", *closures.ORDERS)
 
 
 def solve(
@@ -30,7 +29,9 @@ def solve(
         Sorted times, from 0 on. They set where the answer is reported, not its accuracy.
     method
         ``"exact"`` solves the forward equations, for queues of up to 250,000 customers.
-        ``"fluid"`` is the fluid limit with the diffusion variance.
+        The others are `closures`, whose cost does not grow with the queue: ``"fluid"`` (the
+        fluid limit with the diffusion variance), ``"gva"`` (Gaussian variance), ``"gsa"``
+        (Gaussian skewness), ``"gcs"`` and ``"gck"`` (Gram-Charlier skewness and kurtosis).
     continuity_correction
         Evaluate an approximation's delay probability at c - 1/2, since the count that it
         stands for is whole. The exact law needs no correction, and ignores this.
@@ -44,6 +45,8 @@ def solve(
     >>> result = solve(queue, [8, 10, 20])
     >>> print(result.mean.round(3), result.delay_probability.round(3))
     [115.08  111.229 107.166] [0.889 0.794 0.73 ]
+    >>> print(solve(queue, [8, 10, 20], method="gsa").mean.round(3))
+    [115.085 111.234 107.171]
     """
     queue, times = check_queue(queue), _checks.sorted_times(times)
     servers = queue.servers(times)
@@ -51,7 +54,7 @@ def solve(
     if _checks.choice(method, "method", METHODS) == "exact":
         law, lost_mass = transient_law(queue, times, tolerance=tolerance)
         return Result(method, times, law, servers, law.at_least(servers), lost_mass)
-    law = fluid_law(queue, times)
+    law = closures.transient_law(queue, times, method)
     delay_probability = law.at_least(servers - 0.5 if continuity_correction else servers)
     delay_probability[servers == 0] = 1.0  # certain, whatever mass the closure puts below zero
     return Result(method, times, law, servers, delay_probability)

@@ -3,5 +3,7 @@
 from qlib.laws._base import Law
 from qlib.laws._discrete import Poisson, Tabulated
 from qlib.laws._gaussian import Gaussian
+from qlib.laws._gram_charlier import GramCharlier
+from qlib.laws._quadratic import QuadraticGaussian
 
-__all__ = ["Gaussian", "Law", "Poisson", "Tabulated"]
+__all__ = ["Gaussian", "GramCharlier", "Law", "Poisson", "QuadraticGaussian", "Tabulated"]
