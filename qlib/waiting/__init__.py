@@ -1,0 +1,35 @@
+"""Waiting times when demand and staffing change.
+
+A wait W is virtual: it runs from arrival to the first start of service, first come first
+served, for a customer who never abandons while those ahead may. When servers leave, the
+customers they were serving go back to the head of the line.
+
+`tail`, `mean`, `quantile`, `served_within` and `abandonment_probability` describe an arrival
+at given times; pass ``law=`` if you already have the law of Q there. `tail_given` and
+`mean_given` take the number found as known. `service_level` and `intervals` average over
+the arrivals of each interval, and can start from a known law at any time.
+"""
+
+from qlib.waiting._intervals import Intervals, intervals, service_level
+from qlib.waiting._measures import (
+    abandonment_probability,
+    mean,
+    mean_given,
+    quantile,
+    served_within,
+    tail,
+    tail_given,
+)
+
+__all__ = [
+    "Intervals",
+    "abandonment_probability",
+    "intervals",
+    "mean",
+    "mean_given",
+    "quantile",
+    "served_within",
+    "service_level",
+    "tail",
+    "tail_given",
+]
