@@ -10,23 +10,22 @@ class NotProved(AssertionError):
     """SymPy could not reduce the difference of two expressions to zero."""
 
 
-def _one_error_function(expression: sp.Expr) -> sp.Expr:
-    # SymPy does not notice by itself that erf and erfc add up to one.
-    return expression.replace(sp.erfc, lambda x: 1 - sp.erf(x))
-
-
 # Each step preserves the value, so reaching zero is a proof. The cheap ones come first.
 _STEPS: tuple[Callable[[sp.Expr], sp.Expr], ...] = (
     sp.expand,
     lambda e: sp.expand(sp.numer(sp.together(e))),
-    lambda e: sp.expand(sp.numer(sp.together(e.rewrite(sp.sin, sp.cos, sp.tan, sp.exp)))),
+    lambda e: sp.expand(sp.numer(sp.together(e.rewrite([sp.sin, sp.cos, sp.tan], sp.exp)))),
     sp.simplify,
     lambda e: sp.simplify(sp.expand(sp.expand_func(e))),
 )
 
 
 def _is_zero(difference: sp.Expr) -> bool:
-    difference = _one_error_function(difference.doit())
+    difference = difference.doit()
+    if sp.expand(difference) == 0:
+        return True
+    # SymPy does not notice by itself that erf and erfc add up to one.
+    difference = difference.rewrite(sp.erf)
     return any(step(difference) == 0 for step in _STEPS)
 
 
