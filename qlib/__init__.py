@@ -4,7 +4,7 @@ Describe a queue with `ErlangA`, then `solve` it or `simulate` it. The modules `
 and `qlib.symbolic` need Matplotlib and SymPy, and are imported only when you ask for them.
 """
 
-from qlib import closures, infinite_server, laws, stationary, waiting
+from qlib import closures, control, infinite_server, laws, risk, staffing, stationary, waiting
 from qlib._solve import solve
 from qlib.model import ErlangA
 from qlib.rates import Function, Sinusoid, Steps
@@ -18,10 +18,13 @@ __all__ = [
     "Sinusoid",
     "Steps",
     "closures",
+    "control",
     "infinite_server",
     "laws",
+    "risk",
     "simulate",
     "solve",
+    "staffing",
     "stationary",
     "waiting",
 ]
