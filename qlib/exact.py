@@ -67,11 +67,17 @@ class _Window:
         return (self.tolerance - self.lost) * max(share / 2, 1e-5)
 
     def trim(self) -> None:
-        """Drop the counts at each end that carry next to nothing."""
-        negligible, mass = self.allowance(0.0), np.abs(self.pmf)
-        low = int(np.searchsorted(np.cumsum(mass), negligible))
-        high = mass.size - int(np.searchsorted(np.cumsum(mass[::-1]), negligible))
-        self.lost += mass[:low].sum() + mass[high:].sum()
+        """Drop the counts at each end that carry next to nothing.
+
+        A travelling law leaves a faint wake of integration error, of both signs. So we cut
+        at the last place where the running sum is negligible, not at the first where it is not.
+        """
+        cuts = []
+        for inwards in self.pmf, self.pmf[::-1]:
+            running = np.concatenate([[0.0], np.cumsum(inwards)])
+            cuts.append(int(np.flatnonzero(running <= self.allowance(0.0))[-1]))
+            self.lost += max(running[cuts[-1]], 0.0)
+        low, high = cuts[0], self.pmf.size - cuts[1]
         self.first, self.pmf = self.first + low, self.pmf[low:high]
 
     def turn_away(self, servers: float) -> None:
@@ -163,7 +169,7 @@ def transient_law(
             window.turn_away(piece.servers(piece.start))
         stops = [*piece.select(times).tolist(), piece.end]
         rows += [window.row() for _ in window.cross(piece, stops)][:-1]
-    return Tabulated.from_rows(rows), float(window.lost)
+    return Tabulated.from_rows(rows, resolution=tolerance / 1000), float(window.lost)
 
 
 def _fluid_peak(queue: ErlangA, pieces: list[Piece]) -> float:

@@ -66,7 +66,7 @@ class SteadyState:
             log_mass = np.concatenate([[0.0], np.cumsum(np.log(ratios))])
             faint = log_mass < log_mass.max() - _NEGLIGIBLE
             if (faint[0] or counts[0] == 0) and (faint[-1] or counts[-1] == top):
-                return Tabulated(special.softmax(log_mass), counts[0])
+                return Tabulated(special.softmax(log_mass), counts[0], resolution=1e-33)
             reach *= 2
         raise ValueError(
             f"the stationary law spreads over more than {MAX_COUNTS:,} counts, the limit. "

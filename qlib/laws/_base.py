@@ -44,6 +44,27 @@ class Law(ABC):
     def _nodes(self, kinks: Sequence[Array]) -> tuple[Array, Array]:
         """Return points and weights, along a new first axis, for functions smooth off `kinks`."""
 
+    @property
+    def _resolution(self) -> float:
+        """The weight below which `_nodes` no longer represents the law; 0 if it always does."""
+        return 1e-36  # where a quadrature rule built on a Gaussian variable nears its end
+
+    def _log_nodes(self, kinks: Sequence[Array], order: float) -> tuple[Array, Array, Array]:
+        """Return `_nodes` as points, log weights and signs, reaching out for a power `order`."""
+        points, weights = self._nodes(kinks)
+        with np.errstate(divide="ignore"):
+            return points, np.log(np.abs(weights)), np.sign(weights)
+
+    def _log_mgf(self, gamma: Array) -> Array | None:
+        """Return log E[exp(gamma X)] if it has a closed form."""
+        return None
+
+    def _overshoot(self, x: Array) -> Array:
+        """Return E[X - x | X > x] at a quantile x, and 0 where nothing lies above it."""
+        excess = np.maximum(self.expect(lambda y: np.maximum(y - x, 0.0), [x]), 0.0)
+        above = self.sf(x)
+        return np.divide(excess, above, out=np.zeros(self.shape), where=above > 0)
+
     def _probability(self, x: ArrayLike, *, upper: bool, strict: bool) -> Any:
         return np.clip(self._tail(real(x, "x"), upper=upper, strict=strict), 0.0, 1.0)[()]
 
@@ -140,22 +161,42 @@ class Hinge(Law):
         return self.base.shape
 
     def __getitem__(self, index: Any) -> "Hinge":
-        return Hinge(self.base[index], self.k[index], self.sign)
+        return type(self)(self.base[index], self.k[index], self.sign)
+
+    @property
+    def _resolution(self) -> float:
+        return self.base._resolution
+
+    def _on_base(self, x: Array, *, outwards: bool) -> Array:
+        """Return the point of the base law that x stands for, just to one side of any atom.
+
+        The nudge is needed because k + (n - k) may miss n by a rounding error.
+        """
+        slack = 4e-16 * (np.abs(self.k) + np.minimum(np.abs(x), 1e300))
+        return self.k + self.sign * (x + slack if outwards else x - slack)
 
     def _tail(self, x: Array, *, upper: bool, strict: bool) -> Array:
-        mass = self.base._tail(
-            self.k + self.sign * x, upper=upper == (self.sign > 0), strict=strict
-        )
+        point = self._on_base(x, outwards=upper == strict)
+        mass = self.base._tail(point, upper=upper == (self.sign > 0), strict=strict)
         below_support = x < 0 if upper == strict else x <= 0
         return np.where(below_support, float(upper), mass)
 
     def _quantile(self, level: Array, *, upper: bool) -> Array:
-        point = self.base._quantile(level, upper=upper == (self.sign > 0))
-        return np.maximum(self.sign * (point - self.k), 0.0)
+        return self._from_base(self.base._quantile(level, upper=upper == (self.sign > 0)))
 
     def _nodes(self, kinks: Sequence[Array]) -> tuple[Array, Array]:
-        points, weights = self.base._nodes([self.k, *(self.k + self.sign * x for x in kinks)])
-        return np.maximum(self.sign * (points - self.k), 0.0), weights
+        points, weights = self.base._nodes(self._base_kinks(kinks))
+        return self._from_base(points), weights
+
+    def _log_nodes(self, kinks: Sequence[Array], order: float) -> tuple[Array, Array, Array]:
+        points, log_weights, signs = self.base._log_nodes(self._base_kinks(kinks), order)
+        return self._from_base(points), log_weights, signs
+
+    def _base_kinks(self, kinks: Sequence[Array]) -> list[Array]:
+        return [self.k, *(self.k + self.sign * x for x in kinks)]
+
+    def _from_base(self, points: Array) -> Array:
+        return np.maximum(self.sign * (points - self.k), 0.0)
 
 
 def real(values: ArrayLike, name: str) -> Array:

@@ -2,16 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from qlib import _checks
 from qlib._checks import Array
-from qlib.laws._base import Law, along_first_axis, real
+from qlib.laws._base import Law, real
 
 
 class Counts(Law):
@@ -66,6 +64,9 @@ class Tabulated(Counts):
     first
         The count at which each row begins. The exact solver keeps only the counts that
         carry mass, so its rows begin at different places.
+    resolution
+        For a table cut from a longer law, the probability below which entries cannot be
+        trusted. A risk measure warns when such entries decide its answer.
 
     Examples
     --------
@@ -74,7 +75,7 @@ class Tabulated(Counts):
     11.0 0.75 0.25
     """
 
-    def __init__(self, pmf: ArrayLike, first: ArrayLike = 0) -> None:
+    def __init__(self, pmf: ArrayLike, first: ArrayLike = 0, *, resolution: float = 0.0) -> None:
         table = np.atleast_1d(_checks.numbers(pmf, "pmf"))
         totals = table.sum(axis=-1, keepdims=True)
         if np.any(wrong := np.abs(totals - 1) > 1e-6):
@@ -83,6 +84,7 @@ class Tabulated(Counts):
         table.flags.writeable = False
         self.pmf = table
         self.first = self._per_law(_whole_numbers(first, "first"), "first").astype(np.int64)
+        self._floor = _checks.number(resolution, "resolution")
 
     @classmethod
     def from_sample(cls, sample: ArrayLike) -> "Tabulated":
@@ -96,12 +98,12 @@ class Tabulated(Counts):
         return cls(table / counts.shape[-1], first)
 
     @classmethod
-    def from_rows(cls, rows: Sequence[tuple[int, Array]]) -> "Tabulated":
+    def from_rows(cls, rows: Sequence[tuple[int, Array]], resolution: float = 0.0) -> "Tabulated":
         """Return an array of laws from pairs (first, pmf) of unequal length."""
         table = np.zeros((len(rows), max(pmf.size for _, pmf in rows)))
         for row, (_, pmf) in zip(table, rows, strict=True):
             row[: pmf.size] = pmf
-        return cls(table, [first for first, _ in rows])
+        return cls(table, [first for first, _ in rows], resolution=resolution)
 
     def __repr__(self) -> str:
         return f"<Tabulated of shape {self.shape}, on {self.pmf.shape[-1]} counts>"
@@ -112,7 +114,11 @@ class Tabulated(Counts):
 
     def __getitem__(self, index: Any) -> "Tabulated":
         first = self.first[index]
-        return Tabulated(self.pmf[index], first)
+        return Tabulated(self.pmf[index], first, resolution=self._floor)
+
+    @property
+    def _resolution(self) -> float:
+        return self._floor
 
     @property
     def counts(self) -> Array:
@@ -142,61 +148,6 @@ class Tabulated(Counts):
 
     def _bracket(self) -> tuple[Array, Array]:
         return self.first + 0.0, self.first + (self.pmf.shape[-1] - 1.0)
-
-
-class Poisson(Counts):
-    """The Poisson law with the given mean, or one such law for each of an array of means.
-
-    Examples
-    --------
-    >>> print(Poisson(100).quantile(0.9))
-    113.0
-    """
-
-    def __init__(self, mean: ArrayLike) -> None:
-        self._mean = _checks.numbers(mean, "mean")
-
-    def __repr__(self) -> str:
-        return f"Poisson({self._mean})"
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self._mean.shape
-
-    def __getitem__(self, index: Any) -> "Poisson":
-        return Poisson(self._mean[index])
-
-    @cached_property
-    def cumulants(self) -> Array:
-        """The first four cumulants, along the first axis: each is the mean."""
-        return np.array([self._mean] * 4)
-
-    def probability(self, n: ArrayLike) -> Any:
-        """Return P(X = n)."""
-        count = real(n, "n")
-        possible = (count == np.floor(count)) & (count >= 0) & np.isfinite(count)
-        count = np.where(possible, count, 0.0)
-        log_mass = special.xlogy(count, self._mean) - self._mean - special.gammaln(count + 1)
-        return np.where(possible, np.exp(log_mass), 0.0)[()]
-
-    def tabulated(self) -> Tabulated:
-        reach = 12 * np.sqrt(self._mean) + 40  # leaves out less than 1e-30
-        first = np.floor(np.maximum(self._mean - reach, 0))
-        counts = first + along_first_axis(np.arange(2 * reach.max()), self.shape)
-        # Multiplying up the ratios mean / n avoids the cancellation in n log(mean) - log n!,
-        # which costs nine digits at a mean of a million.
-        with np.errstate(divide="ignore"):
-            log_ratios = np.log(self._mean / counts[1:])
-        log_mass = np.cumsum(np.insert(log_ratios, 0, 0.0, axis=0), axis=0)
-        return Tabulated(np.moveaxis(special.softmax(log_mass, axis=0), 0, -1), first)
-
-    def _split(self, n: Array, *, upper: bool) -> Array:
-        # The n-th event of a unit Poisson process comes by time `mean`: a gamma law.
-        gamma = special.gammainc if upper else special.gammaincc
-        return np.where(n > 0, gamma(np.maximum(n, 1), self._mean), float(upper))
-
-    def _bracket(self) -> tuple[Array, Array]:
-        return np.zeros(self.shape), np.ceil(self._mean + 40 * np.sqrt(self._mean) + 500)
 
 
 def _whole_numbers(values: ArrayLike, name: str) -> Array:
