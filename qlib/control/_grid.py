@@ -108,7 +108,7 @@ def lay_grid(queue: ErlangA, horizon: float, steps: int, *, looks: int = 5) -> G
         if horizon / width > MAX_STEPS * (1 + 1e-9):
             raise ValueError(
                 f"this problem needs {horizon / width:.3g} time steps, past the limit of "
-                f"{MAX_STEPS:,}. Shorten the horizon, lower the fastest rate or ask for fewer steps."
+                f"{MAX_STEPS:,}. Shorten the horizon, lower the fastest rate or use fewer steps."
             )
         counts = (max(math.ceil((p.end - p.start) / width - 1e-6), 1) for p in pieces)
         edges = [
