@@ -187,3 +187,9 @@ def test_time_zero_is_the_start():
 def test_what_the_exact_solver_refuses(queue, times, message):
     with pytest.raises(ValueError, match=message):
         solve(queue, times)
+
+
+def test_the_window_keeps_up_with_a_fast_moving_law():
+    result = solve(ErlangA(100_000, 1), [0.15])
+    assert result.mean[0] == pytest.approx(100_000 * -math.expm1(-0.15), rel=1e-9)
+    assert result.law.pmf.shape[1] < 40 * math.sqrt(result.mean[0])
