@@ -45,6 +45,9 @@ STYLES = {
     "stationary": Style("Steady state", "#8C510A", _SHORT, "X"),
     "erlang-c": Style("Erlang C", "#5E3C99", _DOT, "<"),
     "offered-load": Style("Offered load", "#01665E", _DASH_DOT, ">"),
+    "sipp": Style("SIPP", "#8C510A", _SHORT, "X"),
+    "square-root": Style("Square root", "#01665E", _DASH_DOT, ">"),
+    "mol": Style("MOL", "#5E3C99", _LONG, "<"),
     "servers": Style("Servers", _GREY, "-"),
     "target": Style("Target", _GREY, _SHORT),
 }
