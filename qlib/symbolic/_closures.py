@@ -102,6 +102,8 @@ def closure_terms(method: str) -> ClosureTerms:
     >>> closure_terms("gcs").waiting[0].coeff(kappa3)
     chi*phi(chi)/(6*v)
     """
+    if method == "gsa":
+        raise ValueError("GSA's terms depend on the roots of H = chi: build them by skewed_moment")
     return _derive(_checks.choice(method, "method", _HIGHER_CUMULANTS))
 
 

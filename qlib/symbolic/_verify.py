@@ -1,6 +1,7 @@
 """Ask SymPy to prove that two things are equal, and stop if it cannot."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from numbers import Number
 from typing import Any
 
 import sympy as sp
@@ -10,27 +11,22 @@ class NotProved(AssertionError):
     """SymPy could not reduce the difference of two expressions to zero."""
 
 
-# Each step preserves the value, so reaching zero is a proof. The cheap ones come first.
-_STEPS: tuple[Callable[[sp.Expr], sp.Expr], ...] = (
-    sp.expand,
-    lambda e: sp.expand(sp.numer(sp.together(e))),
-    lambda e: sp.expand(sp.numer(sp.together(e.rewrite([sp.sin, sp.cos, sp.tan], sp.exp)))),
-    sp.simplify,
-    lambda e: sp.simplify(sp.expand(sp.expand_func(e))),
-)
-
-
-def _is_zero(difference: sp.Expr) -> bool:
+def _remainder(difference: sp.Expr) -> sp.Expr:
+    """Reduce a difference, cheap steps first. No step changes whether it is zero."""
     difference = difference.doit()
     if sp.expand(difference) == 0:
-        return True
+        return sp.S.Zero
     # SymPy does not notice by itself that erf and erfc add up to one.
-    difference = difference.rewrite(sp.erf)
-    return any(step(difference) == 0 for step in _STEPS)
+    plain = difference.rewrite(sp.erf)
+    for form in dict.fromkeys([plain, plain.rewrite([sp.sin, sp.cos, sp.tan], sp.exp)]):
+        if sp.expand(sp.numer(sp.together(form))) == 0:
+            return sp.S.Zero
+    rest = sp.simplify(sp.expand(plain))
+    return sp.S.Zero if rest == 0 or sp.simplify(sp.expand_func(plain)) == 0 else rest
 
 
 def _expression(value: Any) -> sp.Expr:
-    result = None if isinstance(value, str) else sp.sympify(value, strict=True)
+    result = sp.sympify(value) if isinstance(value, Number) else value
     if not isinstance(result, sp.Expr):
         raise TypeError(f"verify compares expressions, matrices or sequences, not {value!r}")
     return result
@@ -93,8 +89,7 @@ def verify(lhs: Any, rhs: Any) -> None:
         where = f" at entry {list(index)}" if index else ""
         if left.has(sp.nan, sp.zoo) or right.has(sp.nan, sp.zoo):
             raise NotProved(f"a side is undefined{where}: {left} against {right}")
-        if left != right and not _is_zero(left - right):
-            rest = sp.simplify((left - right).doit())
+        if left != right and (rest := _remainder(left - right)) != 0:
             raise NotProved(
                 f"the two sides are not proved equal{where}: left minus right is {rest}"
             )
