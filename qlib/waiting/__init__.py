@@ -7,7 +7,8 @@ customers they were serving go back to the head of the line.
 `tail`, `mean`, `quantile`, `served_within` and `abandonment_probability` describe an arrival
 at given times; pass ``law=`` if you already have the law of Q there. `tail_given` and
 `mean_given` take the number found as known. `service_level` and `intervals` average over
-the arrivals of each interval, and can start from a known law at any time.
+the arrivals of each interval, and can start from a known law at any time. `simulate`
+follows tagged customers, as a check on all of them.
 """
 
 from qlib.waiting._intervals import Intervals, intervals, service_level
@@ -20,9 +21,12 @@ from qlib.waiting._measures import (
     tail,
     tail_given,
 )
+from qlib.waiting._tagged import Estimate, TaggedCustomers, simulate
 
 __all__ = [
+    "Estimate",
     "Intervals",
+    "TaggedCustomers",
     "abandonment_probability",
     "intervals",
     "mean",
@@ -30,6 +34,7 @@ __all__ = [
     "quantile",
     "served_within",
     "service_level",
+    "simulate",
     "tail",
     "tail_given",
 ]

@@ -1,7 +1,7 @@
 """What the arrivals of each interval experience, on average."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -110,7 +110,7 @@ def _integrate(integrand: Callable[[Array], Array], cuts: Array, edges: Array) -
 
 
 def _averages(
-    queue: ErlangA, edges: ArrayLike, x: float, start: float, tables: list[Table]
+    queue: ErlangA, edges: ArrayLike, x: float, start: float, tables: Sequence[Table]
 ) -> tuple[Array, Array, Array, Array, Tabulated]:
     """Return the edges, arrivals, busy servers, each table's average, and the law at the edges."""
     queue, x = check_queue(queue), _checks.number(x, "x", infinite=True)

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qlib import _checks
+from qlib import _checks, closures
 from qlib._checks import Array
 from qlib.laws import Law
-from qlib.model import ErlangA
-from qlib.waiting import _chain
+from qlib.model import ErlangA, check_queue
+from qlib.waiting import _chain, _drain, _green_soares
 from qlib.waiting._schedule import stranded_from
 from qlib.waiting._tables import Table, averaged, broadcast, given, laws_at
 
-_TAILS: dict[str, Table] = {"exact": _chain.tail}
-_MEANS: dict[str, Table] = {"exact": _chain.mean}
+_TAILS: dict[str, Table] = {"exact": _chain.tail, **_green_soares.TAILS}
+_MEANS: dict[str, Table] = {"exact": _chain.mean, "recursion": _green_soares.mean}
 
 
 def _times(times: ArrayLike) -> Array:
@@ -42,9 +42,10 @@ def tail_given(
         Its arrival rate and its start play no part.
     method
         ``"exact"`` follows the pure-death chain of those ahead. The others are from Green
-        and Soares (2004), and allow no abandonment: ``"recursion"`` is their exact
-        recursion, ``"lower"`` and ``"upper"`` their bounds, and ``"naive"`` the tempting
-        formula (4), which is wrong whenever the staffing changes.
+        and Soares (2004), and allow no abandonment: ``"recursion"`` and
+        ``"upper-recursion"`` are their exact Theorems 1 and 2, ``"lower"`` and ``"upper"``
+        the bounds that follow, and ``"naive"`` the tempting formula (4), which is wrong when
+        the staffing changes.
 
     Examples
     --------
@@ -112,6 +113,7 @@ def mean(
         ``"exact"`` or ``"recursion"``, as in `mean_given`. ``"fluid"``, ``"gva"`` and
         ``"gsa"`` give the time that the method's mean takes to drain to the number of
         servers once arrivals stop: Massey and Pender (2018), (99), (106) and (107).
+        So do the other closures. They take real servers, and rates that move.
 
     Examples
     --------
@@ -119,8 +121,14 @@ def mean(
     >>> queue = ErlangA(Sinusoid(10, 2), service_rate=1, abandonment_rate=0.5, servers=10)
     >>> print(mean(queue, [8, 9]).round(4))
     [0.3129 0.3538]
+    >>> print(mean(queue, [8, 9], method="fluid").round(4))
+    [0.1336 0.191 ]
     """
-    times, method = _times(times), _checks.choice(method, "method", _MEANS)
+    times, method = _times(times), _checks.choice(method, "method", [*_MEANS, *closures.ORDERS])
+    if method in closures.ORDERS:
+        if law is not None:
+            raise ValueError(f"method {method!r} solves for its own law: leave out law")
+        return _drain.delays(check_queue(queue), times, method)
     laws, index = laws_at(queue, times, law)
     waits = averaged(_MEANS[method], queue, times, np.zeros(()), laws, index)
     if law is None:

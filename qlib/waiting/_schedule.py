@@ -17,7 +17,7 @@ MAX_STRETCHES = 100_000
 _DOUBLINGS = 30  # staffing given as a plain function is taken to be settled this far out
 
 
-def enough_services(ahead: int) -> float:
+def enough_services(ahead: float) -> float:
     """Return a mean number of services that clears `ahead` customers, but for a chance of 1e-20."""
     return ahead + 10 * math.sqrt(ahead) + 50
 
@@ -40,35 +40,28 @@ def _settles_at(rate: TimeFunction) -> float:
     return 0.0 if isinstance(rate, Constant) else math.inf
 
 
-def closing_time(queue: ErlangA) -> float:
-    """Return a time after which nobody is ever served, or infinity if none is known."""
-    settled = ((rate, _settles_at(rate)) for rate in (queue.servers, queue.service_rate))
-    return min((t for rate, t in settled if t < math.inf and rate(t) == 0), default=math.inf)
+def closed_for_good(queue: ErlangA, t: float) -> bool:
+    """Return whether it is known that from time t on there is never a server."""
+    settled = _settles_at(queue.servers)
+    return settled <= t and settled < math.inf and queue.servers(settled) == 0
 
 
-def _windows(queue: ErlangA, start: float, end: float) -> Iterator[list[Stretch]]:
-    """Yield the stretches of [start, end] and then of ever longer windows, until all is settled."""
-    settled = [_settles_at(r) for r in (queue.servers, queue.service_rate, queue.abandonment_rate)]
-    if (closed := closing_time(queue)) < math.inf:
-        settled = [t for t in (closed, *settled) if t < math.inf]
+def windows(queue: ErlangA, start: float, end: float) -> Iterator[tuple[float, float]]:
+    """Yield [start, end], and then ever longer windows of time, to a billion service times."""
     rate = float(queue.service_rate(end))
-    step = 1 / rate if rate else 1.0
-    for _ in range(_DOUBLINGS):
-        yield [
-            Stretch(
-                p.start,
-                p.end,
-                p.servers(p.start),
-                p.service_rate(p.start),
-                p.abandonment_rate(p.start),
-            )
-            for p in queue.with_whole_servers(end).pieces(start, end)
-        ]
-        if end >= max(settled):
-            return
-        start, end, step = end, end + step, 2 * step
-        if max(settled) < math.inf and step > 1e6:
-            end = max(end, *settled)
+    yield start, end
+    for step in 2.0 ** np.arange(_DOUBLINGS) / (rate or 1.0):
+        start, end = end, end + float(step)
+        yield start, end
+    known = [_settles_at(rate) for rate in (queue.servers, queue.service_rate)]
+    if end < max(known) < math.inf:
+        yield end, max(known)
+
+
+def _stretches(queue: ErlangA, start: float, end: float) -> Iterator[Stretch]:
+    for piece in queue.with_whole_servers(end).pieces(start, end):
+        rates = piece.servers, piece.service_rate, piece.abandonment_rate
+        yield Stretch(piece.start, piece.end, *(rate(piece.start) for rate in rates))
 
 
 def schedule(
@@ -79,10 +72,11 @@ def schedule(
     They run to `deadline`, or until `ahead` customers at the last of `times` have surely gone.
     """
     queue, last = check_rates(queue), float(times.max())
-    needed = enough_services(int(ahead)) if ahead < math.inf else math.inf
+    needed, beta = enough_services(ahead), queue.abandonment_rate
+    settled = max(_settles_at(rate) for rate in (queue.servers, queue.service_rate, beta))
     stretches: list[Stretch] = []
-    for window in _windows(queue, float(times.min()), last):
-        for stretch in window:
+    for start, end in windows(queue, float(times.min()), last):
+        for count, stretch in enumerate(_stretches(queue, start, end)):
             if stretches and _same_rates(stretches[-1], stretch):
                 stretches[-1] = dataclasses.replace(stretches[-1], end=stretch.end)
             else:
@@ -91,20 +85,19 @@ def schedule(
                 needed -= stretch.capacity * (stretch.end - stretch.start)
             if needed <= 0 or stretch.start > nudged(deadline):
                 return _for_ever(stretches)
-        if len(stretches) > MAX_STRETCHES + np.searchsorted([s.start for s in stretches], last):
-            raise ValueError(
-                f"a wait can span more than {MAX_STRETCHES:,} changes of staffing or rates, "
-                "the limit. Use the average staffing."
-            )
-    beta = queue.abandonment_rate
-    if isinstance(beta, Steps) and beta.period and stretches[-1].capacity == 0:
-        # Closed for good, with patience that cycles: follow it to the deadline, if there is one.
-        end = stretches[-1].end
-        if deadline < math.inf:
-            rest = next(_windows(queue, end, max(end, deadline)))
-        else:
-            rest = [Stretch(end, end, stretches[-1].servers, 0.0, float(beta.values.max()))]
-        stretches += rest
+            if count > MAX_STRETCHES and start >= last:
+                raise ValueError(
+                    f"a wait can span more than {MAX_STRETCHES:,} changes of staffing or rates, "
+                    "the limit. Use the average staffing."
+                )
+        if end >= settled:
+            break
+        if deadline == math.inf and closed_for_good(queue, end) and _settles_at(beta) <= end:
+            break
+        if deadline == math.inf and closed_for_good(queue, end) and getattr(beta, "period", None):
+            # Nobody will be served, so all that matters is that patience runs out some time.
+            stretches.append(Stretch(end, end, 0.0, 0.0, 1.0))
+            break
     return _for_ever(stretches)
 
 
@@ -128,7 +121,8 @@ def locate(stretches: list[Stretch], times: Array) -> Array:
 def stranded_from(queue: ErlangA, times: Array, ahead: int) -> Array:
     """Return, for each time, the fewest found that leave a chance of never being served."""
     unknown = not isinstance(queue.servers, Constant | Steps)
-    if closing_time(queue) == math.inf and not unknown:
+    settled = [(rate, _settles_at(rate)) for rate in (queue.servers, queue.service_rate)]
+    if not unknown and not any(t < math.inf and rate(t) == 0 for rate, t in settled):
         return np.full(times.shape, math.inf)
     stretches = schedule(queue, times, math.inf, ahead if unknown else math.inf)
     fewest = [math.inf if stretches[-1].capacity else 0.0]
