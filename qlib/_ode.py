@@ -67,7 +67,7 @@ def integrate(
     times: Array,
     *,
     start: float = 0.0,
-    rtol: float = 1e-9,
+    rtol: float | Array = 1e-9,
     atol: float = 1e-10,
 ) -> Array:
     """Solve a small system from `start`, afresh after each jump. Each row is one of `times`."""
