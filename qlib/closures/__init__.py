@@ -18,6 +18,7 @@ method     cumulants  law
 `law_from_cumulants` turns a solution of those equations into a law.
 """
 
-from qlib.closures._equations import ORDERS, cumulant_rates, law_from_cumulants, transient_law
+from qlib.closures._equations import ORDERS, cumulant_rates
+from qlib.closures._paths import law_from_cumulants, transient_law
 
 __all__ = ["ORDERS", "cumulant_rates", "law_from_cumulants", "transient_law"]

@@ -24,8 +24,8 @@ class GramCharlier(Shaped):
     quantiles and expectations belong to it; `cumulants` are the ones given.
 
     The skewness may be up to sqrt(8) in size, and the excess kurtosis from -2 to 12. Beyond
-    that is an error, unless the variance is below 1, as it is for a count that has just
-    left a fixed start: then probabilities use the nearest shape within reach.
+    that is an error, unless `nearest` is set: then probabilities use the nearest shape within
+    reach.
 
     Examples
     --------
@@ -42,9 +42,11 @@ class GramCharlier(Shaped):
         variance: ArrayLike,
         third_cumulant: ArrayLike,
         fourth_cumulant: ArrayLike = 0.0,
+        *,
+        nearest: bool = False,
     ) -> None:
         super().__init__(
-            mean, variance, third_cumulant=third_cumulant, fourth_cumulant=fourth_cumulant
+            mean, variance, nearest, third_cumulant=third_cumulant, fourth_cumulant=fourth_cumulant
         )
         self._third, self._fourth = self._skewness / 6, self._kurtosis / 24
 

@@ -19,8 +19,8 @@ class QuadraticGaussian(Shaped):
 
     G is standard Gaussian, and the angle t gives H the third cumulant asked for: Massey and
     Pender (2018), equations (84)-(87). The skewness may have either sign, up to sqrt(8) in
-    size. Beyond that is an error, unless the variance is below 1, as it is for a count that
-    has just left a fixed start: then probabilities use the nearest skewness within reach.
+    size. Beyond that is an error, unless `nearest` is set: then probabilities use the nearest
+    skewness within reach, and `cumulants` still holds the one given.
 
     Examples
     --------
@@ -31,8 +31,15 @@ class QuadraticGaussian(Shaped):
 
     _reach = FAR * FAR
 
-    def __init__(self, mean: ArrayLike, variance: ArrayLike, third_cumulant: ArrayLike) -> None:
-        super().__init__(mean, variance, third_cumulant=third_cumulant)
+    def __init__(
+        self,
+        mean: ArrayLike,
+        variance: ArrayLike,
+        third_cumulant: ArrayLike,
+        *,
+        nearest: bool = False,
+    ) -> None:
+        super().__init__(mean, variance, nearest, third_cumulant=third_cumulant)
         sine = 2 * np.sin(np.arcsin(self._skewness / MAX_SKEWNESS) / 3)
         # H = a (G^2 - 1) + b G
         self._a, self._b = sine / math.sqrt(2), np.sqrt(np.maximum(1 - sine * sine, 0.0))

@@ -16,21 +16,15 @@ from qlib.laws._base import Law
 # The upper limits are the shape of a squared Gaussian, the most skewed law that GSA has.
 MAX_SKEWNESS, MIN_KURTOSIS, MAX_KURTOSIS = math.sqrt(8), -2.0, 12.0
 
-NEARLY_FIXED = 1.0
-"""Below this variance a shape out of reach is replaced by the nearest one within it.
-
-A count that is almost always the same has unbounded skewness: 1 / sqrt(m) for a Poisson
-law of small mean m. Every fixed start and every draining queue passes through such laws.
-"""
-
 FAR = 40.0
 """Standard deviations beyond which the Gaussian density and tail underflow to zero."""
 
 
 def shape_of(cumulants: Array) -> tuple[Array, Array]:
-    """Return the skewness and excess kurtosis that go with four cumulants."""
+    """Return the skewness and excess kurtosis that go with two to four cumulants."""
+    third, fourth = (*cumulants[2:], 0.0, 0.0)[:2]
     variance = np.where(cumulants[1] > 1e-100, cumulants[1], np.inf)
-    return cumulants[2] / variance / np.sqrt(variance), cumulants[3] / variance / variance
+    return third / variance / np.sqrt(variance), fourth / variance / variance
 
 
 def beyond_reach(cumulants: Array) -> tuple[int, str] | None:
@@ -43,7 +37,7 @@ def beyond_reach(cumulants: Array) -> tuple[int, str] | None:
         strict=True,
     ):
         outside = (value < low - 1e-9) | (value > high + 1e-9)
-        if (wrong := np.flatnonzero(outside & (cumulants[1] >= NEARLY_FIXED))).size:
+        if (wrong := np.flatnonzero(outside)).size:
             found = np.ravel(value)[wrong[0]]
             return int(wrong[0]), f"the {name} is {found:.4g}, outside [{low:.4g}, {high:.4g}]"
     return None
@@ -64,17 +58,21 @@ class Shaped(Law):
     _reach: float
     """Z has no mass further from 0 than this."""
 
-    def __init__(self, mean: ArrayLike, variance: ArrayLike, **higher: ArrayLike) -> None:
+    def __init__(
+        self, mean: ArrayLike, variance: ArrayLike, nearest: bool, **higher: ArrayLike
+    ) -> None:
         given = np.broadcast_arrays(
             _checks.numbers(mean, "mean", minimum=-math.inf),
             _checks.numbers(variance, "variance"),
             *(_checks.numbers(value, name, minimum=-math.inf) for name, value in higher.items()),
         )
         self._given = np.array(given)
-        padded = np.array([*given, *np.zeros((4 - len(given), *given[0].shape))])
-        if fault := beyond_reach(padded):
-            raise ValueError(f"{type(self).__name__} cannot take these cumulants: {fault[1]}")
-        skewness, kurtosis = shape_of(padded)
+        if not nearest and (fault := beyond_reach(self._given)):
+            raise ValueError(
+                f"{type(self).__name__} cannot take these cumulants: {fault[1]}. "
+                "With nearest=True it takes the nearest shape that it can."
+            )
+        skewness, kurtosis = shape_of(self._given)
         self._mean, self._deviation = given[0], np.sqrt(given[1])
         self._skewness = np.clip(skewness, -MAX_SKEWNESS, MAX_SKEWNESS)
         self._kurtosis = np.clip(kurtosis, MIN_KURTOSIS, MAX_KURTOSIS)
@@ -87,7 +85,8 @@ class Shaped(Law):
         return self._mean.shape
 
     def __getitem__(self, index: Any) -> Self:
-        return type(self)(*(cumulant[index] for cumulant in self._given))
+        options: dict[str, Any] = {"nearest": True}  # these cumulants were accepted once already
+        return type(self)(*(cumulant[index] for cumulant in self._given), **options)
 
     @cached_property
     def cumulants(self) -> Array:

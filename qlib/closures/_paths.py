@@ -1,0 +1,147 @@
+"""Solve a closure's equations over time, and say when it has left its range."""
+
+import math
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qlib import _checks
+from qlib._checks import Array
+from qlib._ode import Derivative, integrate
+from qlib.closures._equations import Closure, closure_named, leading_cumulants, rates
+from qlib.laws import Law
+from qlib.laws._shaped import beyond_reach
+from qlib.model import ErlangA, Piece, check_queue
+
+# The third and fourth cumulants only correct the first two, so they need fewer digits. The
+# loose pair is for customers so impatient that rounding errors in q - c stall the first.
+_TIGHT = np.array([1e-9, 3e-9, 3e-6, 3e-6]), 1e-11
+_LOOSE = np.array([1e-6, 1e-6, 1e-5, 1e-4]), 1e-5
+_PATIENCE = 20_000  # evaluations for one longest step; an ordinary cycle takes a few hundred
+
+_NOISE = 1e-10  # a variance below this is the integrator's, and the law is a point mass
+_UNDERSHOOT = 1e-3  # a mean or variance further below zero is the closure's own fault
+_CHECKPOINTS = 33  # times at which the range is checked, besides those asked for
+
+# A count that is almost always the same has unbounded skewness: 1 / sqrt(m) for a Poisson law
+# of small mean m. Every fixed start and every draining queue passes through such laws, so below
+# this variance a shape out of reach is not an error.
+_NEARLY_FIXED = 4.0
+
+
+class _Stalled(Exception):
+    """The integrator has stopped making progress; the argument is the time."""
+
+
+def _equations(closure: Closure, piece: Piece) -> Derivative:
+    if piece.is_loss:
+        raise ValueError(
+            "an approximation cannot take an infinite abandonment_rate: "
+            "solve the loss queue with method='exact'"
+        )
+    arrivals, mu = piece.arrival_rate, piece.service_rate
+    beta, c = piece.abandonment_rate, piece.servers
+    calls, milestone = 0, piece.start + piece.max_step
+
+    def derivative(t: float, y: Array) -> Array:
+        nonlocal calls, milestone
+        if (calls := calls + 1) > _PATIENCE:
+            if t < milestone:
+                raise _Stalled(t)
+            calls, milestone = 0, t + piece.max_step
+        return np.array(rates(closure, y.tolist(), arrivals(t), mu(t), beta(t), c(t)))
+
+    return derivative
+
+
+def _path(queue: ErlangA, times: Array, method: str) -> Array:
+    """Return the cumulants along the first axis, from ``queue.initial`` at the first time."""
+    closure, stalled_at = closure_named(method), math.nan
+    order = closure.order
+    equations, initial = partial(_equations, closure), queue.initial_cumulants()[:order]
+    for rtol, atol in _TIGHT, _LOOSE:
+        try:
+            return integrate(
+                queue, equations, initial, times, start=times[0], rtol=rtol[:order], atol=atol
+            ).T
+        except _Stalled as stall:
+            stalled_at = stall.args[0]
+    raise ValueError(
+        f"method {method!r} makes no progress at time {stalled_at:.4g}: a rate there is too large "
+        "or too rough. Use method='exact', with abandonment_rate=inf if nobody will wait."
+    )
+
+
+def _check_range(method: str, state: Array, times: Array | None = None) -> None:
+    """Raise an error unless the cumulants could be a count's, and the closure's law has them."""
+    fault = beyond_reach(np.where(state[1] >= _NEARLY_FIXED, state, 0.0))
+    others = "method='exact', or method='gva' for a large queue"
+    for name, values in zip(("mean", "variance"), state, strict=False):
+        if (wrong := np.flatnonzero(~(values >= -_UNDERSHOOT))).size:
+            fault = int(wrong[0]), f"the {name} is {np.ravel(values)[wrong[0]]:.4g}"
+            others = "method='exact' with whole servers, or method='fluid'"
+    if fault:
+        when = "" if times is None else f" at time {times[fault[0]]:.4g}"
+        raise ValueError(f"method {method!r} is out of its range{when}: {fault[1]}. Use {others}.")
+
+
+def law_from_cumulants(method: str, cumulants: ArrayLike) -> Law:
+    """Return the law that a closure gives to these cumulants, which run along the first axis.
+
+    A mean or variance that an integrator has left a little below zero counts as zero. While
+    the variance is below 4, a skewness or kurtosis beyond the law's reach is kept as a cumulant,
+    and probabilities use the nearest shape within reach. At a larger variance it is an error.
+
+    Examples
+    --------
+    >>> print(law_from_cumulants("gsa", [10, 12, 15]).at_least(12).round(4))
+    0.2686
+    """
+    state = leading_cumulants(cumulants, method)
+    _check_range(method, state)
+    state[:1] = np.maximum(state[:1], 0.0)
+    state[1:] = np.where(state[1] > _NOISE, state[1:], 0.0)
+    return closure_named(method).law(*state)
+
+
+def transient_law(queue: ErlangA, times: ArrayLike, method: str, *, start: float = 0.0) -> Law:
+    """Return a closure's law of Q at each time, taking ``queue.initial`` to hold at `start`.
+
+    To continue a calculation, pass the last law as the queue's `initial`. To begin from
+    bare cumulants, make them a law with `law_from_cumulants`.
+
+    Parameters
+    ----------
+    queue
+        Its servers need not be whole.
+    times
+        Sorted, and none before `start`.
+    method
+        A key of `ORDERS`.
+    start
+        The time at which ``queue.initial`` holds.
+
+    Raises
+    ------
+    ValueError
+        If the mean goes negative, or the skewness or kurtosis leaves the law's reach.
+
+    Examples
+    --------
+    Run to time 8, then close the doors:
+
+    >>> from qlib import Sinusoid
+    >>> queue = ErlangA(Sinusoid(10, 2), service_rate=1, abandonment_rate=0.5, servers=10)
+    >>> closed = queue.replace(arrival_rate=0, initial=transient_law(queue, [8], "gsa")[0])
+    >>> print(transient_law(closed, [8, 9], "gsa", start=8).mean.round(3))
+    [12.138  4.666]
+    """
+    queue, times = check_queue(queue), _checks.sorted_times(times)
+    start = _checks.number(start, "start")
+    if times[0] < start:
+        raise ValueError(f"times must not precede start, but {times[0]:g} precedes {start:g}")
+    grid = np.union1d(times, np.linspace(start, times[-1], _CHECKPOINTS))
+    path = _path(queue, grid, method)
+    _check_range(method, path, grid)
+    return law_from_cumulants(method, path[:, np.searchsorted(grid, times)])
