@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from qlib._checks import Array
 from qlib.model import ErlangA, Piece
 
 Derivative = Callable[[float, Array], Array]
+
+_RUNNING = ContextVar("running", default=False)  # the compiled integrators cannot be nested
 
 
 class Stepper:
@@ -48,8 +51,17 @@ class Stepper:
         if (gap := t - solver.t) <= 1e-13 * max(t, 1e-100):
             # The integrators refuse an interval of a few rounding errors. Euler covers it.
             return solver.y + gap * self._derivative(solver.t, solver.y)
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            y = solver.integrate(t)
+        if _RUNNING.get():
+            raise RuntimeError(
+                "a rate or the staffing cannot itself solve a queue: solve that queue first, "
+                "and let the function look up the answer, for instance with numpy.interp"
+            )
+        token = _RUNNING.set(True)
+        try:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                y = solver.integrate(t)
+        finally:
+            _RUNNING.reset(token)
         if self._errors:
             raise self._errors[0]
         if not solver.successful():

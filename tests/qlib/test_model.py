@@ -95,3 +95,12 @@ def test_queues_are_values():
 def test_importing_qlib_needs_only_numpy_and_scipy():
     code = "import sys, qlib; print({'matplotlib', 'sympy', 'pandas', 'qbook'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_rate_that_itself_solves_a_queue_is_explained():
+    def overflow(t):
+        return solve(QUEUE, [1]).mean[0] if 1.01 < t < 1.02 else 1.0
+
+    with pytest.raises(RuntimeError, match="cannot itself solve a queue"):
+        solve(QUEUE.replace(arrival_rate=overflow), [3])
+    assert solve(ErlangA(1, 0), [2]).mean[0] == pytest.approx(2)
