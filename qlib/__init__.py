@@ -4,7 +4,17 @@ Describe a queue with `ErlangA`, then `solve` it or `simulate` it. The modules `
 and `qlib.symbolic` need Matplotlib and SymPy, and are imported only when you ask for them.
 """
 
-from qlib import closures, control, infinite_server, laws, risk, staffing, stationary, waiting
+from qlib import (
+    closures,
+    control,
+    infinite_server,
+    laws,
+    planning,
+    risk,
+    staffing,
+    stationary,
+    waiting,
+)
 from qlib._solve import solve
 from qlib.model import ErlangA
 from qlib.rates import Function, Sinusoid, Steps
@@ -21,6 +31,7 @@ __all__ = [
     "control",
     "infinite_server",
     "laws",
+    "planning",
     "risk",
     "simulate",
     "solve",
