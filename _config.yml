@@ -21,6 +21,7 @@ parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
 html:
+  favicon: book/_static/favicon.svg
   extra_footer: Text under CC BY 4.0, code under the MIT licence.
 
 bibtex_bibfiles: [book/references.bib]
@@ -40,6 +41,7 @@ sphinx:
     - sphinx_exercise
     - sphinx_proof
     - qbook.publish.extension
+    - qbook.coursework.public
   recursive_update: true
   config:
     language: en
@@ -48,6 +50,7 @@ sphinx:
     bibtex_default_style: plain
     bibtex_reference_style: author_year
     default_role: code
+    html_context: {default_mode: auto}
     html_css_files: [book.css, explorer.css]
     html_js_files: [explorer.js]
     html_show_copyright: false
@@ -61,6 +64,7 @@ sphinx:
       papersize: a4paper
       pointsize: 11pt
       extraclassoptions: openany,oneside
+      figure_align: H  # a figure in a solution cannot float
       fncychap: ""
       printindex: ""
       releasename: ""
@@ -68,7 +72,11 @@ sphinx:
       sphinxsetup: hmargin=2.6cm, vmargin=2.8cm, TitleColor={gray}{0}, verbatimwithframe=false
       preamble: |
         \setcounter{tocdepth}{1}
-        \date{}
+        \IfFontExistsTF{DejaVu Sans Mono}{\setmonofont{DejaVu Sans Mono}[Scale=0.82]}{}
+        % The bibliography's page has a heading already.
+        \renewenvironment{sphinxthebibliography}[1]
+          {\renewcommand{\chapter}[2]{}\begin{thebibliography}{#1}}{\end{thebibliography}}
+      tableofcontents: \renewcommand{\contentsname}{Contents}\sphinxtableofcontents
     napoleon_use_rtype: false
     napoleon_use_ivar: true
     nb_code_prompt_hide: Hide the code

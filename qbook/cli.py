@@ -10,8 +10,10 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
+from qbook.coursework import command as coursework
 from qbook.errors import UserError
 from qbook.publish import command as publish
+from qbook.staff import command as staff
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -21,6 +23,8 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"qbook {version('tvqueues')}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     publish.register(subparsers)
+    staff.register(subparsers)
+    coursework.register(subparsers)
     return parser
 
 

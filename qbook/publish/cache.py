@@ -2,10 +2,8 @@
 
 import hashlib
 import json
-import os
-import sys
 from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from pathlib import Path
 
 import nbformat
@@ -15,7 +13,7 @@ import qbook
 import qlib
 from qbook.errors import UserError
 from qbook.files import write_whole
-from qbook.publish.execute import Execution
+from qbook.publish.execute import Execution, running
 from qbook.publish.source import Page
 from qbook.publish.versions import versions
 
@@ -34,32 +32,20 @@ def execute_changed(
     stale = [p for p in notebooks if not _restore(notebooks[p], paths[p], keys[p])]
     print(f"{len(stale)} to execute, {len(notebooks) - len(stale)} unchanged", flush=True)
 
-    executions = [Execution(page, notebooks[page]) for page in stale]
     failures = []
-    # Threads suffice: each one only waits for a kernel, which is a process.
-    with ThreadPoolExecutor(jobs or _cores()) as pool:
-        try:
-            futures = {pool.submit(execution.run): execution.page for execution in executions}
-            for done, future in enumerate(as_completed(futures), start=1):
-                page = futures[future]
-                try:
-                    result = _result(future.result())
-                except UserError as failure:
-                    failures.append(str(failure))
-                    outcome = "FAILED"
-                else:
-                    write_whole(paths[page], json.dumps({"key": keys[page], **result}))
-                    _restore(notebooks[page], paths[page], keys[page])
-                    outcome = f"{result['seconds']:.1f} s"
-                print(f"[{done}/{len(stale)}] {page.name}: {outcome}", flush=True)
-        except BaseException as error:
-            places = [execution.place() for execution in executions if execution.running]
-            pool.shutdown(wait=False, cancel_futures=True)
-            for execution in executions:
-                execution.stop()
-            if isinstance(error, KeyboardInterrupt) and places:
-                raise KeyboardInterrupt("in " + " and ".join(places)) from None
-            raise
+    with running([Execution(page, notebooks[page]) for page in stale], jobs) as futures:
+        for done, future in enumerate(as_completed(futures), start=1):
+            page = stale[futures.index(future)]
+            try:
+                result = _result(future.result())
+            except UserError as failure:
+                failures.append(str(failure))
+                outcome = "FAILED"
+            else:
+                write_whole(paths[page], json.dumps({"key": keys[page], **result}))
+                _restore(notebooks[page], paths[page], keys[page])
+                outcome = f"{result['seconds']:.1f} s"
+            print(f"[{done}/{len(stale)}] {page.name}: {outcome}", flush=True)
     if failures:
         raise UserError("\n\n".join(failures))
 
@@ -77,10 +63,6 @@ def library_fingerprint() -> str:
     here = Path(__file__).parent
     sources = [path for package in (qlib, qbook) for path in Path(*package.__path__).rglob("*.py")]
     return fingerprint(path for path in sources if path.parent != here) + repr(versions())
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def _code_cells(notebook: NotebookNode) -> list[NotebookNode]:

@@ -1,4 +1,4 @@
-"""Running one chapter with papermill."""
+"""Running chapters with papermill."""
 
 import logging
 import os
@@ -6,7 +6,9 @@ import re
 import sys
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from typing import Any
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
@@ -44,6 +47,7 @@ class _Kernel(AsyncKernelManager):
         if sys.platform != "win32" and len(scratch) < 90:
             # Kernels that start together can pick the same TCP port. Socket paths must be short.
             self.transport, self.ip = "ipc", f"{scratch}/socket"
+        self.connected: Any = None
         self.environment = {
             **os.environ,
             **_KERNEL_ENVIRONMENT,
@@ -53,6 +57,22 @@ class _Kernel(AsyncKernelManager):
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
         await super().start_kernel(**options, env=self.environment)
+
+    def client(self, **options: Any) -> Any:
+        self.connected = super().client(**options)
+        return self.connected
+
+    def kill(self) -> None:
+        if process := getattr(self.provisioner, "process", None):
+            process.kill()
+            process.wait()
+
+    def close(self) -> None:
+        """Release the process and the sockets, which papermill leaves to a kernel's owner."""
+        self.kill()
+        if self.connected:
+            self.connected.stop_channels()
+        run_sync(self.cleanup_resources)()
 
 
 class Execution:
@@ -89,9 +109,8 @@ class Execution:
     def stop(self) -> None:
         """Kill the kernel, which makes `run` fail promptly."""
         self._stopped = True
-        process = getattr(self._kernel and self._kernel.provisioner, "process", None)
-        if process is not None:
-            process.kill()
+        if self._kernel:
+            self._kernel.kill()
 
     def run(self) -> NotebookNode:
         """Return an executed copy of the notebook, with its time in ``metadata.qbook.seconds``."""
@@ -120,7 +139,7 @@ class Execution:
             except DeadKernelError as error:
                 raise UserError(f"{self.place()}: the kernel died") from error
             finally:
-                self.stop()
+                self._kernel.close()
                 self.running = False
         self._tidy(executed)
         executed.metadata.setdefault("qbook", {})["seconds"] = time.perf_counter() - started
@@ -151,3 +170,30 @@ class Execution:
                 output.text = "".join(f"{warning}\n" for warning in warnings)
                 if not warnings:
                     cell.outputs.remove(output)
+
+
+def cores() -> int:
+    """The number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+@contextmanager
+def running(
+    executions: Sequence[Execution], jobs: int | None = None
+) -> Iterator[list[Future[NotebookNode]]]:
+    """Run ``jobs`` executions at a time, one a core by default, and give their futures.
+
+    Leaving the block by an exception stops them all, and Ctrl-C is told where they had got to.
+    """
+    # Threads suffice: each one only waits for a kernel, which is a process.
+    with ThreadPoolExecutor(jobs or cores()) as pool:
+        try:
+            yield [pool.submit(execution.run) for execution in executions]
+        except BaseException as error:
+            places = [execution.place() for execution in executions if execution.running]
+            pool.shutdown(wait=False, cancel_futures=True)
+            for execution in executions:
+                execution.stop()
+            if isinstance(error, KeyboardInterrupt) and places:
+                raise KeyboardInterrupt("in " + " and ".join(places)) from None
+            raise

@@ -86,6 +86,7 @@ def _disconnect_thebe(app: Sphinx) -> None:
         for listener in list(listeners):
             if getattr(listener.handler, "__module__", "").startswith("sphinx_thebe"):
                 app.disconnect(listener.id)
+    app.registry.css_files[:] = [css for css in app.registry.css_files if "thebe" not in css[0]]
 
 
 def _mark_cells(app: Sphinx, doctree: nodes.document) -> None:

@@ -8,6 +8,11 @@ from sphinx.transforms.post_transforms import SphinxPostTransform
 from sphinx.util.texescape import escape
 
 # Outside the numbered chapters the site counts figures and equations 1, 2, 3 straight through.
+_COUNTERS = ("figure", "table", "equation")
+_SAVE = "".join(
+    rf"\newcounter{{front{c}}}\setcounter{{front{c}}}{{\value{{{c}}}}}" for c in _COUNTERS
+)
+_RESUME = "".join(rf"\setcounter{{{c}}}{{\value{{front{c}}}}}" for c in _COUNTERS)
 _UNNUMBERED = r"\setcounter{secnumdepth}{-2}\setcounter{chapter}{0}"
 _NUMBERED = r"\setcounter{secnumdepth}{1}"
 
@@ -23,6 +28,8 @@ class ArrangeForPaper(SphinxPostTransform):
         if self.document.next_node(addnodes.start_of_file):
             self._arrange_parts()
             self._drop_folded_code()
+            self._align_numbers()
+            self._name_sections()
 
     def _arrange_parts(self) -> None:
         front = self.document.next_node(nodes.section)
@@ -37,12 +44,15 @@ class ArrangeForPaper(SphinxPostTransform):
         book = nodes.section("", nodes.title("", self.config.html_title), ids=["the-book"])
         front.parent.replace(front, book)
         front.replace(front[0], nodes.title("", "Introduction"))
-        book += [_latex(_UNNUMBERED), front]
+        book += [_latex(_UNNUMBERED), front, _latex(_SAVE)]
         parts = self.config.external_site_map.root.subtrees
+        numbered = False
         for part, wrapper in zip(parts, wrappers, strict=True):
             # A caption carries its own numeral, so the part's heading goes without.
             heading = rf"\setcounter{{secnumdepth}}{{-2}}\part{{{escape(part.caption or '')}}}"
-            book += [_latex(heading + (_NUMBERED if part.numbered else _UNNUMBERED)), wrapper]
+            counting = _NUMBERED if part.numbered else _UNNUMBERED + _RESUME * numbered
+            numbered = bool(part.numbered)
+            book += [_latex(heading + counting), wrapper]
 
     def _drop_folded_code(self) -> None:
         """What the site folds away is plumbing, which paper can do without."""
@@ -51,6 +61,24 @@ class ArrangeForPaper(SphinxPostTransform):
                 for child in list(cell.findall(nodes.container)):
                     if child.get("nb_element") == "cell_code_source":
                         child.parent.remove(child)
+
+    def _align_numbers(self) -> None:
+        """Sphinx would set every column flush left."""
+        for table in list(self.document.findall(nodes.table)):
+            row = table.next_node(nodes.row)
+            right = ["text-right" in entry["classes"] for entry in row.findall(nodes.entry)]
+            if any(right):
+                # Sphinx's table of more than 30 rows spans pages, and has no elastic columns.
+                long = len(list(table.findall(nodes.row))) > 30
+                spec = "".join("R" if flush else "L" for flush in right)
+                columns = addnodes.tabular_col_spec(spec=spec.lower() if long else spec)
+                table.parent.insert(table.parent.index(table), columns)
+
+    def _name_sections(self) -> None:
+        """sphinx-proof finds a theorem's page by its title, and fails if that has an apostrophe."""
+        for section in self.document.findall(nodes.section):
+            if "docname" in section:
+                section["names"].append(self.env.titles[section["docname"]].astext().lower())
 
 
 def _latex(source: str) -> nodes.raw:

@@ -15,7 +15,7 @@ from nbformat import NotebookNode
 from qbook.errors import UserError
 from qbook.page import FALSE_CLAIM
 from qbook.publish.article import fragment, read_article
-from qbook.publish.execute import Execution
+from qbook.publish.execute import Execution, running
 from qbook.publish.notebooks import plain_notebook
 from qbook.publish.source import Book, Page
 from qbook.publish.standalone import standalone_page
@@ -51,11 +51,8 @@ def run_chapter(name: str, parameters: Mapping[str, Any], *, show_code: bool = T
     book = Book.find()
     page = book.chapter(name)
     _check_names(page, list(parameters))
-    execution = Execution(page, page.notebook(), parameters)
-    try:
-        executed = execution.run()
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt(f"in {execution.place()}") from None
+    with running([Execution(page, page.notebook(), parameters)]) as (future,):
+        executed = future.result()
     executed.metadata.pop("source_map")  # papermill has added a cell
     claims = _take_false_claims(executed)
     with tempfile.TemporaryDirectory(prefix="qbook-") as scratch:

@@ -12,6 +12,7 @@ import yaml
 from jupytext.myst import MystMetadataParsingError, myst_to_notebook
 from nbformat import NotebookNode
 
+from qbook.coursework.public import without_answers
 from qbook.errors import UserError
 
 REPOSITORY_VARIABLE = "QBOOK_REPOSITORY"
@@ -35,7 +36,7 @@ class Page:
     def text(self) -> str:
         if not self.path.is_file():
             raise UserError(f"_toc.yml lists {self.docname}, but {self.path} does not exist")
-        return self.path.read_text(encoding="utf-8-sig")
+        return without_answers(self.path.read_text(encoding="utf-8-sig"))
 
     def is_notebook(self) -> bool:
         """Whether the page has code to run: its front matter names a kernel."""

@@ -1,0 +1,60 @@
+"""Every chapter downloads cleanly, repeats its numbers, and follows its parameters."""
+
+import re
+
+import nbformat
+import pytest
+
+from qbook.publish.build import download_path
+from qbook.publish.execute import Execution
+
+
+def download(chapter):
+    return nbformat.read(download_path(chapter.root / "_build" / "html", chapter), 4)
+
+
+def results(notebook):
+    """What each cell shows: text and pictures, but no glued number, notice or timing."""
+    shown = {}
+    for cell in notebook.cells:
+        if cell.cell_type == "code" and "timing" not in cell.metadata.get("tags", []):
+            outputs = [
+                o for o in cell.outputs if not {"scrapbook", "qbook"} & {*o.get("metadata", ())}
+            ]
+            # A stream may be cut into outputs anywhere.
+            printed = "".join(output.get("text", "") for output in outputs)
+            data = [output.data for output in outputs if "data" in output]
+            if printed or data:
+                shown[cell.source] = printed, [d.get("image/png") or d["text/plain"] for d in data]
+    return shown
+
+
+def test_the_download_has_no_raw_markup(chapter):
+    notebook = download(chapter)
+    nbformat.validate(notebook)
+    texts = [cell.source for cell in notebook.cells if cell.cell_type == "markdown"]
+    raw = r"\{[a-z:]+\}`|```\{|:::|^\([\w-]+\)=|\$\$ *\([\w-]+\)|[\ue000\ue001]"
+    assert [text for text in texts if re.search(raw, text, re.MULTILINE)] == []
+    assert texts[0].startswith("# ")
+
+
+def test_the_download_runs_alone_and_gives_the_same_numbers(chapter):
+    notebook = download(chapter)
+    first, second = results(notebook), results(Execution(chapter, notebook).run())
+    assert first.keys() == second.keys()
+    assert [source for source in first if first[source] != second[source]] == []
+
+
+def test_other_parameters_give_other_results(chapter, tmp_path, monkeypatch):
+    source = chapter.notebook()
+    alternative = source.metadata.get("qbook", {}).get("alternative")
+    if not alternative and not re.match(r"# \d+\. ", download(chapter).cells[0].source):
+        pytest.skip("only a numbered chapter must have a second set of parameters")
+    assert alternative, "the front matter needs qbook.alternative"
+    assert alternative.keys() <= chapter.parameters().keys()
+    monkeypatch.chdir(tmp_path)
+    ours, theirs = (
+        results(download(chapter)),
+        results(Execution(chapter, source, alternative).run()),
+    )
+    assert any(ours[cell] != theirs[cell] for cell in ours.keys() & theirs.keys())
