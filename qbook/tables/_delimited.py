@@ -23,13 +23,15 @@ _MARKS = {
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _DECLARATION = re.compile(r'"?sep=([^"\r\n])"?[ ,;\t]*(?=[\r\n])', re.IGNORECASE)  # Excel's
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")  # in text copied from a terminal
 _SAMPLE_ROWS = 200
 
 
 def read_delimited(content: bytes, name: str, encoding: str | None) -> Table:
     """Return the table in a text file."""
     source, encoding = _decoded(content, name, encoding)
-    if _CONTROL.search(source):
+    source, controls = _CONTROL.subn("\ufffd", _COLOUR_CODE.sub("", source))
+    if controls > 1 + len(source) / 50:
         raise UserError(f"{name} is neither text nor an xlsx workbook; save it as CSV or .xlsx")
     if declared := _DECLARATION.match(source):
         separator, source = declared[1], source[declared.end() :]

@@ -54,6 +54,7 @@ def test_encodings_separators_and_line_endings(read, encoding, separator, ending
         ("id,tags\n1,a;b\n2,c;d\n", ["2", "c;d"]),
         ("sep=;\na,b;c\n", ["a,b", "c"]),
         ('a, b\n\u00a01 , "x, y"\n', ["1", "x, y"]),
+        ("a,b\n\x1b[31mred\x1b[0m,1\x002\n", ["red", "1\ufffd2"]),
         ("a,b,c\n1\n", ["1", "", ""]),
     ],
 )

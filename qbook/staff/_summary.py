@@ -1,0 +1,151 @@
+"""A plan in words and small tables, for a terminal."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from qbook.staff._timeline import label
+from qbook.staff.forecast import Forecast
+from qbook.staff.options import spoken
+
+if TYPE_CHECKING:
+    from qbook.staff.plan import Plan
+    from qlib.planning import Performance
+
+_WIDTH = 78
+
+
+def summary(plan: "Plan") -> str:
+    """Return what was read and assumed, and then the comparison."""
+    return f"{account(plan)}\n\n{_aligned(comparison(plan))}"
+
+
+def account(plan: "Plan") -> str:
+    """Return what was read and what was assumed, a fact to a line."""
+    facts = [*_what_was_read(plan.forecast), *_what_was_assumed(plan)]
+    facts += [("Note", note) for note in (*plan.forecast.notes, *_cautions(plan))]
+    return "\n".join(
+        textwrap.fill(fact, _WIDTH, initial_indent=f"{name:<10}", subsequent_indent=" " * 10)
+        for name, fact in facts
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.2f}".rstrip("0").rstrip(".")
+
+
+def _what_was_read(forecast: Forecast) -> list[tuple[str, str]]:
+    slots = forecast.slots
+    source = f"{forecast.source.name!r} ({forecast.form})" if forecast.source else forecast.form
+    intervals = f"{_counted(len(slots), 'interval')} of {spoken(forecast.interval)}"
+    if forecast.interval != forecast.data_interval:
+        intervals += f", summed from rows of {spoken(forecast.data_interval)}"
+    if odd := sum(slot.length != forecast.interval for slot in slots):
+        intervals += f" ({odd:,} of another length)"
+    days = _counted(len({slot.start.date() for slot in slots}), "day")
+    first, last = (label(moment, forecast.calendar) for moment in (slots[0].start, slots[-1].end))
+    span = f"{days}, from {first} to {last}"
+    if closures := len(forecast.openings) - 1:
+        span += f", closed {_counted(closures, 'time')} in between"
+    return [
+        ("Read", source),
+        ("Columns", ", ".join(f"{role}: {name}" for role, name in forecast.columns.items())),
+        ("Interval", intervals),
+        ("Days", span),
+        ("Total", f"{_amount(math.fsum(forecast.calls))} calls"),
+    ]
+
+
+def _what_was_assumed(plan: "Plan") -> list[tuple[str, str]]:
+    day, target = plan.days[0], plan.target
+    patience = "nobody abandons" if day.patience == math.inf else f"patience {spoken(day.patience)}"
+    aim = f"{100 * target.service_level:g}% answered within {spoken(target.threshold)}"
+    if target.max_occupancy < 1:
+        aim += f" and occupancy at most {100 * target.max_occupancy:g}%"
+    shrinkage = f", shrinkage {float(100 * plan.shrinkage):g}%" if plan.shrinkage else ""
+    return [
+        ("Model", f"handle time {spoken(day.handle_time)}, {patience}{shrinkage}"),
+        ("Target", f"{aim}, in every interval"),
+        ("Hours", "opens empty; at closing the last agents stay until the line is empty"),
+    ]
+
+
+def _cautions(plan: "Plan") -> list[str]:
+    levels = iter(plan.performance.agents)
+    for run in plan.forecast.openings:
+        staffed = [(slot, next(levels)) for slot in run]
+        for (_, before), (slot, now) in pairwise(staffed):
+            if before and not now and not slot.calls:
+                start = label(slot.start, plan.forecast.calendar)
+                return [
+                    f"at {start} there are no calls and no agents, so anyone left over waits for "
+                    "the next agent. If the centre is closed then, give --zeros closed"
+                ]
+    return []
+
+
+def comparison(plan: "Plan") -> dict[str, list[str]]:
+    """Return the plan's totals beside those of Erlang C, both judged exactly."""
+    from qlib.planning import rostered
+
+    calls = plan.forecast.calls
+
+    def average(values: Sequence[float], weights: Sequence[float]) -> float:
+        return math.fsum(v * w for v, w in zip(values, weights, strict=True)) / (sum(weights) or 1)
+
+    def totals(p: "Performance") -> dict[str, str]:
+        rows = {"Agent-hours": _amount(plan.hours(p.agents))}
+        if plan.shrinkage:
+            roster = [rostered(agents, plan.shrinkage) for agents in p.agents]
+            rows["Rostered hours"] = _amount(plan.hours(roster))
+        return rows | {
+            "Intervals missed": f"{(~p.meets_target).sum():,} of {len(calls):,}",
+            "Lowest service level": f"{p.service_level.min():.1%}",
+            "Overall service level": f"{1 - average((1 - p.service_level).tolist(), calls):.1%}",
+            "Abandonment": f"{average(p.abandonment.tolist(), calls):.1%}",
+            "Mean wait": f"{average(p.mean_wait.tolist(), calls):,.1f} s",
+            "Highest occupancy": f"{p.occupancy.max():.1%}",
+        }
+
+    ours, theirs = totals(plan.performance), totals(plan.erlang_c)
+    name = "Given agents" if "agents" in plan.forecast.columns else "Lean plan"
+    return {
+        "Judged exactly": list(ours),
+        name: list(ours.values()),
+        "Erlang C": list(theirs.values()),
+    }
+
+
+def interval_table(plan: "Plan") -> dict[str, list[str]]:
+    """Return the plan itself, formatted for reading."""
+    ours = plan.performance
+    roster = {"Rostered": list(map(str, plan.rostered))} if plan.shrinkage else {}
+    levels = zip(ours.service_level, ours.meets_target, strict=True)
+    return {
+        "Start": plan.forecast.starts,
+        "Calls": list(map(_amount, plan.forecast.calls)),
+        "Agents": list(map(str, ours.agents)),
+        **roster,
+        "Service level": [f"{'' if met else 'missed '}{level:.1%}" for level, met in levels],
+        "Abandon": [f"{share:.1%}" for share in ours.abandonment],
+        "Occupancy": [f"{share:.1%}" for share in ours.occupancy],
+    }
+
+
+def listing(plan: "Plan") -> str:
+    """Return `interval_table` as aligned text."""
+    return _aligned(interval_table(plan))
+
+
+def _aligned(columns: dict[str, list[str]]) -> str:
+    padded: list[list[str]] = []
+    for heading, values in columns.items():
+        pad, width = str.rjust if padded else str.ljust, max(map(len, [heading, *values]))
+        padded.append([pad(cell, width) for cell in (heading, *values)])
+    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))

@@ -1,0 +1,189 @@
+"""Putting entries in order of time: clock changes, repeats, the interval, and gaps."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from qbook.errors import UserError
+from qbook.staff._entries import Entries, Entry
+from qbook.staff._stamps import DAY, WEEKDAYS
+from qbook.staff.options import Reading, seconds, spoken
+from qbook.tables import MAX_ROWS
+
+_NIGHT = 4 * 3600  # a gap this long that runs into another day needs no explanation
+_CLOCKS = "If the clocks changed, give --timezone, such as Europe/London"
+
+
+@dataclass(frozen=True)
+class Slot:
+    """An interval during which the centre is open. `length` is in seconds."""
+
+    start: dt.datetime
+    length: int
+    calls: float
+    agents: int | None
+
+    @property
+    def end(self) -> dt.datetime:
+        return self.start + dt.timedelta(seconds=self.length)
+
+
+def label(moment: dt.datetime, calendar: str) -> str:
+    """Write a moment in full, but with no more about its day than the file gave."""
+    full = moment.isoformat(" ", "seconds" if moment.second else "minutes")
+    if calendar == "dates":
+        return full
+    return full[11:] if calendar == "times" else WEEKDAYS[moment.weekday()] + full[10:]
+
+
+def open_slots(found: Entries, reading: Reading) -> tuple[list[Slot], int]:
+    """Return the open intervals in order, and the length of the commonest."""
+    entries = _past_midnight(found.entries) if found.calendar == "times" else found.entries
+    entries = _without_repeats(_in_one_zone(entries, found.calendar, reading), found, reading)
+    usual = _usual_length(entries, reading)
+    shift = dt.timedelta(seconds=usual if found.times_are_ends else 0)
+    slots = [
+        Slot(
+            entry.start - shift,
+            usual if reading.data_interval else entry.length or usual,
+            entry.calls or 0.0,
+            None if reading.agents is None else int(entry.agents or 0),
+        )
+        for entry in entries
+    ]
+    kept = [
+        s
+        for s, e in zip(slots, entries, strict=True)
+        if e.calls is not None or reading.gaps == "zero"
+    ]
+    for before, after, rows in _unexplained_gaps(slots, entries):
+        if reading.gaps is None:
+            gap = _between(before.end, after)
+            clocks = f". {_CLOCKS}" if gap == 3600 and before.end.hour < 4 else ""
+            raise UserError(
+                f"nothing covers the {spoken(gap)} from {label(before.end, found.calendar)}, "
+                f"between {rows}; add what is missing, or give --gaps closed or --gaps zero{clocks}"
+            )
+        while reading.gaps == "zero" and before.end < after:
+            length = min(usual, _between(before.end, after))
+            kept.append(before := replace(before, start=before.end, length=length, calls=0.0))
+            if len(kept) > MAX_ROWS:
+                raise UserError(f"filling the gaps makes more than {MAX_ROWS:,} intervals")
+    if not (kept := [slot for slot in kept if slot.calls or reading.zeros != "closed"]):
+        raise UserError("the centre is never open: no row has any calls")
+    return sorted(kept, key=lambda slot: slot.start), usual
+
+
+def _unexplained_gaps(
+    slots: Sequence[Slot], entries: Sequence[Entry]
+) -> Iterator[tuple[Slot, dt.datetime, str]]:
+    """Yield the slot before, the end and the rows of each gap but nights and daily breaks."""
+    covered = {slot.start.time() for slot in slots}
+    gaps = Counter((a.end.time(), b.start.time()) for a, b in pairwise(slots))
+    for i, (slot, following) in enumerate(pairwise(slots)):
+        after, gap = following.start, _between(slot.end, following.start)
+        rows = f"rows {entries[i].row} and {entries[i + 1].row}"
+        if gap < 0:
+            raise UserError(
+                f"{rows} are {spoken(_between(slot.start, after))} apart, but an interval is "
+                f"{spoken(slot.length)}; mend the times, or give --data-interval"
+            )
+        overnight = gap >= _NIGHT and after.date() != slot.start.date()
+        daily = gaps[slot.end.time(), after.time()] > 1 and slot.end.time() not in covered
+        if gap and not (overnight or daily):
+            yield slot, after, rows
+
+
+def _between(earlier: dt.datetime, later: dt.datetime) -> int:
+    return round((later - earlier).total_seconds())
+
+
+def _past_midnight(entries: Sequence[Entry]) -> Sequence[Entry]:
+    """Move the small hours to the next day if undated times run straight through midnight."""
+    steps = [_between(a.start, b.start) for a, b in pairwise(entries)]
+    falls = [i for i, step in enumerate(steps) if step < 0]
+    if len(falls) != 1 or steps[falls[0]] + DAY != Counter(steps).most_common(1)[0][0]:
+        return entries
+    if entries[-1].start >= entries[0].start and falls[0] + 2 < len(entries):
+        return entries  # more than 24 hours: the times repeat, and need their dates
+    later = [replace(e, start=e.start + dt.timedelta(1)) for e in entries[falls[0] + 1 :]]
+    return [*entries[: falls[0] + 1], *later]
+
+
+def _in_one_zone(entries: Sequence[Entry], calendar: str, reading: Reading) -> Sequence[Entry]:
+    """Give every start a fixed offset from UTC, or none of them, so that differences are true."""
+    if reading.timezone is None:
+        if len(kinds := {entry.start.tzinfo is None: entry.row for entry in entries}) == 2:
+            raise UserError(
+                f"row {kinds[False]} has a time zone and row {kinds[True]} has none; "
+                "give --timezone"
+            )
+        return entries
+    try:
+        zone = ZoneInfo(reading.timezone)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise UserError(
+            f"unknown --timezone {reading.timezone!r}; give a name such as Europe/London"
+        ) from None
+    if calendar != "dates":
+        raise UserError("--timezone needs a file with dates")
+    placed, seen = [], set()
+    for entry in entries:
+        start = entry.start
+        if start.tzinfo is None:
+            # When the clocks go back, the second row with a time is the later one.
+            start = start.replace(tzinfo=zone, fold=start in seen)
+            seen.add(entry.start)
+        local = start.astimezone(dt.UTC).astimezone(zone)
+        if entry.start.tzinfo is None and local.replace(tzinfo=None) != entry.start:
+            if not entry.calls:
+                continue
+            raise UserError(f"row {entry.row} has calls at a time that the clocks skip in {zone}")
+        fixed = dt.timezone(local.utcoffset() or dt.timedelta())
+        placed.append(replace(entry, start=local.replace(tzinfo=fixed)))
+    return placed
+
+
+def _without_repeats(entries: Sequence[Entry], found: Entries, reading: Reading) -> list[Entry]:
+    kept: dict[dt.datetime, Entry] = {}
+    for entry in entries:
+        if (first := kept.setdefault(entry.start, entry)) is entry:
+            continue
+        if reading.duplicates is None:
+            if found.calendar != "dates":
+                other = ". If they are different days, name a column of dates with --date"
+            else:
+                other = f". {_CLOCKS}" if entry.start.hour < 4 else ""
+            raise UserError(
+                f"rows {first.row} and {entry.row} are both for "
+                f"{label(entry.start, found.calendar)}; remove one, or add them up with "
+                f"--duplicates sum{other}"
+            )
+        calls = (first.calls or 0) + (entry.calls or 0)
+        agents = (first.agents or 0) + (entry.agents or 0)
+        kept[entry.start] = replace(first, calls=calls, agents=agents)
+    return sorted(kept.values(), key=lambda entry: entry.start)
+
+
+def _usual_length(entries: Sequence[Entry], reading: Reading) -> int:
+    if reading.data_interval is not None:
+        return whole_seconds(seconds(reading.data_interval, "--data-interval"), "--data-interval")
+    lengths = [entry.length for entry in entries if entry.length]
+    counts = Counter(lengths or [_between(a.start, b.start) for a, b in pairwise(entries)])
+    usual = min(counts, key=lambda length: (-counts[length], length), default=DAY)
+    if usual >= DAY:
+        raise UserError(
+            "one row a day does not show how long an interval is; give --data-interval, "
+            "such as 30min"
+        )
+    return usual
+
+
+def whole_seconds(length: float, option: str) -> int:
+    """Return the length of an interval, which is whole seconds and at most a day."""
+    if length % 1 or length > DAY:
+        raise UserError(f"{option} must be a whole number of seconds, and at most 24h")
+    return int(length)

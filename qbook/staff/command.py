@@ -1,0 +1,120 @@
+"""The command line of ``qbook staff``."""
+
+import argparse
+import sys
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from qbook.errors import UserError
+from qbook.files import write_whole
+from qbook.publish.command import require_book
+from qbook.staff.options import CHOICES, Reading
+from qbook.staff.plan import make_plan
+from qbook.tables import refuse_overwriting
+
+_SUMMARY = "staff a forecast of calls, to a service level in every interval"
+_EXAMPLE = "example: qbook staff forecast.csv --handle-time 180s --patience 390s --output plan.csv"
+
+# Each option's placeholder and help.
+_MODEL = {
+    "handle_time": ("DURATION", "mean handling time, with its unit: 180s, 3min"),
+    "patience": ("DURATION", "mean time that a caller will wait (default: nobody abandons)"),
+    "target": ("PERCENT/SECONDS", "service level for every interval (default: 80/20)"),
+    "interval": ("DURATION", "staffing interval, a multiple of the data's (default: the data's)"),
+    "shrinkage": ("SHARE", "share of rostered time spent off the phones, such as 30%%"),
+    "max_occupancy": ("SHARE", "highest occupancy in any interval, such as 85%%"),
+    "agents": ("COLUMN", "judge this column of agents on the phones, in place of planning"),
+}
+_READING = {
+    "calls": ("COLUMN", "the column of calls: its heading, or its number from 1"),
+    "time": ("COLUMN", "the column of times"),
+    "date": ("COLUMN", "the column of dates"),
+    "sheet": ("NAME", "the sheet of a workbook"),
+    "encoding": ("NAME", "the encoding of a text file (default: UTF-8, else Windows-1252)"),
+    "date_order": (None, "whether 03/04/2026 has its day or its month first"),
+    "decimal": (None, "the decimal mark, which decides what 1,234 means"),
+    "data_interval": ("DURATION", "the time that one row covers"),
+    "gaps": (None, "what a missing row or value means: closed, or no calls"),
+    "zeros": (None, "whether the centre is open in a row with no calls (default: open)"),
+    "duplicates": (None, "add up rows that have the same time"),
+    "timezone": ("ZONE", "such as Europe/London, for a file that spans a change of the clocks"),
+}
+
+
+def register(subparsers: Any) -> None:
+    """Add ``qbook staff`` to the parser."""
+    parser = subparsers.add_parser("staff", help=_SUMMARY, description=_SUMMARY, epilog=_EXAMPLE)
+    parser.set_defaults(handler=_staff)
+    parser.add_argument("file", type=Path, metavar="FILE", help="CSV, TSV or xlsx")
+    parser.add_argument(
+        "--output", type=Path, metavar="CSV", help="write the plan here (default: print it)"
+    )
+    parser.add_argument(
+        "--report",
+        nargs="?",
+        const="",
+        metavar="HTML",
+        help="write a report with figures too (default: the output's name, ending in .html)",
+    )
+    for title, group in (("the centre", _MODEL), ("if the file is ambiguous", _READING)):
+        section = parser.add_argument_group(title)
+        for name, (metavar, text) in group.items():
+            section.add_argument(
+                "--" + name.replace("_", "-"),
+                metavar=metavar,
+                choices=CHOICES.get(name),
+                required=name == "handle_time",
+                help=text,
+            )
+
+
+def _staff(arguments: argparse.Namespace) -> None:
+    from qbook.staff._summary import listing
+
+    output, report = _destinations(arguments)
+    given = {name: getattr(arguments, name) for name in (*_MODEL, *_READING)}
+    given = {name: value for name, value in given.items() if value is not None}
+    plan = make_plan(arguments.file, progress=_progress if sys.stderr.isatty() else None, **given)
+    if output is not None:
+        plan.write_csv(output)  # before printing, so that a closed pipe cannot lose the plan
+    print(plan.summary(), end="\n\n")
+    print(listing(plan) if output is None else f"Wrote {output}", flush=True)
+    if report is not None:
+        write_whole(report, _report(arguments.file, given))
+        print(f"Wrote {report}")
+
+
+def _destinations(arguments: argparse.Namespace) -> tuple[Path | None, Path | None]:
+    """Return where the plan and the report go, having checked both before the long work."""
+    output, report = arguments.output, None
+    for path in filter(None, [output, arguments.report and Path(arguments.report)]):
+        if path.exists() and not path.is_file():
+            raise UserError(f"{path} is a folder or a device; give the name of a file")
+    if arguments.report is not None:
+        require_book()
+        report = Path(arguments.report or (output or Path("plan")).with_suffix(".html"))
+        refuse_overwriting(arguments.file, report)
+    if output is not None:
+        refuse_overwriting(arguments.file, output)
+        if output.suffix.lower() in (".xlsx", ".xls", ".ods"):
+            raise UserError(f"the plan is written as CSV, so {output} should end in .csv")
+        if report is not None:
+            refuse_overwriting(output, report)
+    return output, report
+
+
+def _progress(done: int, total: int) -> None:
+    line = f"Planning interval {done:,} of {total:,}"
+    print(line if done < total else " " * len(line), end="\r", file=sys.stderr, flush=True)
+
+
+def _report(file: Path, given: dict[str, str]) -> str:
+    from qbook.publish.run import run_chapter
+
+    reading = {field.name: given[field.name] for field in fields(Reading) if field.name in given}
+    # The chapter's own example has a patience and a shrinkage, which must not stand in for ours.
+    defaults = {"patience": None, "target": "80/20", "interval": None, "shrinkage": "0%"}
+    model = {name: value for name, value in given.items() if name not in reading}
+    parameters = {"file": str(file.resolve()), "reading": reading, **defaults, **model}
+    return run_chapter("your-forecast", parameters, show_code=False).html
