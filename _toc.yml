@@ -33,6 +33,14 @@ parts:
     chapters:
       - file: book/bank-call-centre
       - file: book/your-forecast
+  - caption: Assignments
+    chapters:
+      - file: book/assignments/offered-load
+      - file: book/assignments/gva-by-hand
+      - file: book/assignments/skew-correction
+      - file: book/assignments/shift-change
+      - file: book/assignments/risk-staffing
+      - file: book/assignments/real-day
   - caption: Appendices
     chapters:
       - file: book/notation
