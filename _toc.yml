@@ -46,6 +46,7 @@ parts:
       - file: book/notation
       - file: book/results-index
       - file: book/corrections
+      - file: book/staff-command
       - file: book/api
       - file: book/teaching
       - file: book/running

@@ -17,11 +17,6 @@ if TYPE_CHECKING:
 _WIDTH = 78
 
 
-def summary(plan: "Plan") -> str:
-    """Return what was read and assumed, and then the comparison."""
-    return f"{account(plan)}\n\n{_aligned(comparison(plan))}"
-
-
 def account(plan: "Plan") -> str:
     """Return what was read and what was assumed, a fact to a line."""
     facts = [*_what_was_read(plan.forecast), *_what_was_assumed(plan)]
@@ -138,12 +133,8 @@ def interval_table(plan: "Plan") -> dict[str, list[str]]:
     }
 
 
-def listing(plan: "Plan") -> str:
-    """Return `interval_table` as aligned text."""
-    return _aligned(interval_table(plan))
-
-
-def _aligned(columns: dict[str, list[str]]) -> str:
+def aligned(columns: dict[str, list[str]]) -> str:
+    """Return a table as text, its first column flush left and the others flush right."""
     padded: list[list[str]] = []
     for heading, values in columns.items():
         pad, width = str.rjust if padded else str.ljust, max(map(len, [heading, *values]))

@@ -9,6 +9,7 @@ from typing import Any
 from qbook.errors import UserError
 from qbook.files import write_whole
 from qbook.publish.command import require_book
+from qbook.staff._summary import aligned
 from qbook.staff.options import CHOICES, Reading
 from qbook.staff.plan import make_plan
 from qbook.tables import refuse_overwriting
@@ -70,16 +71,14 @@ def register(subparsers: Any) -> None:
 
 
 def _staff(arguments: argparse.Namespace) -> None:
-    from qbook.staff._summary import listing
-
     output, report = _destinations(arguments)
     given = {name: getattr(arguments, name) for name in (*_MODEL, *_READING)}
     given = {name: value for name, value in given.items() if value is not None}
     plan = make_plan(arguments.file, progress=_progress if sys.stderr.isatty() else None, **given)
     if output is not None:
         plan.write_csv(output)  # before printing, so that a closed pipe cannot lose the plan
-    print(plan.summary(), end="\n\n")
-    print(listing(plan) if output is None else f"Wrote {output}", flush=True)
+    print(plan, end="\n\n")
+    print(aligned(plan.table()) if output is None else f"Wrote {output}", flush=True)
     if report is not None:
         write_whole(report, _report(arguments.file, given))
         print(f"Wrote {report}")

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from qbook import tables
 from qbook.errors import UserError, require
-from qbook.staff import options
-from qbook.staff._summary import summary
+from qbook.staff import _summary, options
 from qbook.staff._timeline import label
 from qbook.staff.forecast import Forecast, read_forecast
 from qbook.staff.options import Duration
@@ -45,7 +44,7 @@ class Plan:
     erlang_c: "Performance"
 
     def __repr__(self) -> str:
-        return self.summary()
+        return f"{self.account()}\n\n{_summary.aligned(self.comparison())}"
 
     @property
     def agent_hours(self) -> float:
@@ -97,9 +96,17 @@ class Plan:
         rows = [list(map(_rounded, row)) for row in zip(*columns.values(), strict=True)]
         tables.write_csv(path, list(columns), rows)
 
-    def summary(self) -> str:
-        """Return what was read, what was assumed, and the comparison with Erlang C."""
-        return summary(self)
+    def account(self) -> str:
+        """Return what was read and what was assumed, in words."""
+        return _summary.account(self)
+
+    def comparison(self) -> dict[str, list[str]]:
+        """Return the plan's totals beside those of Erlang C, formatted for reading."""
+        return _summary.comparison(self)
+
+    def table(self) -> dict[str, list[str]]:
+        """Return the main `columns`, formatted for reading."""
+        return _summary.interval_table(self)
 
 
 def _rounded(value: object) -> object:
