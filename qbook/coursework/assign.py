@@ -103,11 +103,14 @@ def _check_key(key: NotebookNode, timeout: int) -> None:
     from qbook.coursework.execution import Execution  # nbgrader takes seconds to import
 
     executed = Execution(key, key, timeout).run()
+    name = key.metadata.qbook.assignment
+    if trouble := executed.metadata.qbook.trouble:
+        advice = "; give a longer --timeout" * (trouble[0] == "timeout")
+        raise UserError(f"the key of {name} did not finish: {trouble[1]}{advice}")
     for cell in executed.cells:
         for error in (o for o in cell.get("outputs", []) if o.output_type == "error"):
             raise UserError(
-                f"the key of {key.metadata.qbook.assignment} fails in the cell {cell.id}: "
-                f"{error.ename}: {error.evalue}"
+                f"the key of {name} fails in the cell {cell.id}: {error.ename}: {error.evalue}"
             )
 
 

@@ -27,6 +27,7 @@ from qbook.errors import UserError
 from qbook.publish.execute import _Kernel
 
 _CELLS_OF_TIME = 10  # a notebook gets this many times the limit of one cell
+_SET_UP_SECONDS = 300  # imports can be slow on a busy machine, through no fault of the student's
 _MAX_MEMORY = 2 * 10**9
 _MAX_KEPT = 2_000_000  # characters of one cell's output
 _MAX_PRINTED = 100_000_000  # characters of all output, kept or not
@@ -44,7 +45,8 @@ class Execution:
     def __init__(self, notebook: NotebookNode, key: NotebookNode, timeout: int) -> None:
         self.running = False
         self._notebook, self._key, self._timeout = notebook, key, timeout
-        self._runner = _Runner(timeout=timeout, startup_timeout=180, record_timing=False)
+        self._runner = _Runner(startup_timeout=_SET_UP_SECONDS, record_timing=False)
+        self._runner.timeout_func = lambda cell: _SET_UP_SECONDS if _is_set_up(cell) else timeout
         self._runner.log = _SILENT
         self._runner.store_widget_state = False
         self._kernel: _StudentKernel | None = None
@@ -115,7 +117,7 @@ class Execution:
                 continue
             if self._trouble:  # it may have been stopped before there was a process to kill
                 self.stop()
-            elif time.monotonic() - self._runner.started > allowed:
+            elif time.monotonic() - self._runner.started > allowed + self._runner.excused:
                 self.stop("timeout", f"the notebook ran for more than {allowed} s")
             elif self._runner.printed > _MAX_PRINTED:
                 self.stop("crashed", f"it printed more than {_MAX_PRINTED // 10**6} MB")
@@ -145,6 +147,7 @@ class _Runner(Execute):
     """nbgrader's executor, which also counts finished cells and drops a flood of output."""
 
     started = 0.0
+    excused = 0.0  # seconds that do not count against the notebook
     finished = 0
     printed = 0
     _printed_before = 0
@@ -152,7 +155,10 @@ class _Runner(Execute):
     def preprocess_cell(self, cell: NotebookNode, resources: Any, index: int) -> Any:
         self.started = self.started or time.monotonic()
         self._printed_before = self.printed
+        begun, self.excused = time.monotonic(), self.excused + _SET_UP_SECONDS * _is_set_up(cell)
         result = super().preprocess_cell(cell, resources, index)
+        if _is_set_up(cell):
+            self.excused += time.monotonic() - begun - _SET_UP_SECONDS
         self.finished = index + 1
         return result
 
@@ -163,6 +169,10 @@ class _Runner(Execute):
             outs += [notice] * (notice not in outs[-1:])
             return None
         return super().output(outs, msg, display_id, cell_index)
+
+
+def _is_set_up(cell: NotebookNode) -> bool:
+    return "setup" in cell.metadata.get("tags", [])
 
 
 def _tidy(cell: NotebookNode, finished: bool) -> None:
