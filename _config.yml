@@ -73,6 +73,7 @@ sphinx:
       preamble: |
         \setcounter{tocdepth}{1}
         \IfFontExistsTF{DejaVu Sans Mono}{\setmonofont{DejaVu Sans Mono}[Scale=0.82]}{}
+        \AddToHook{env/sphinxadmonition/before}{\needspace{6\baselineskip}}
         % The bibliography's page has a heading already.
         \renewenvironment{sphinxthebibliography}[1]
           {\renewcommand{\chapter}[2]{}\begin{thebibliography}{#1}}{\end{thebibliography}}

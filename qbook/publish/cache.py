@@ -61,8 +61,10 @@ def fingerprint(paths: Iterable[Path]) -> str:
 def library_fingerprint() -> str:
     """A digest of all that a chapter can call: both packages but this part, and the versions."""
     here = Path(__file__).parent
-    sources = [path for package in (qlib, qbook) for path in Path(*package.__path__).rglob("*.py")]
-    return fingerprint(path for path in sources if path.parent != here) + repr(versions())
+    paths = [path for package in (qlib, qbook) for path in Path(*package.__path__).rglob("*")]
+    unused = {here, here.with_name("_book")}
+    used = (p for p in paths if unused.isdisjoint(p.parents) and "__pycache__" not in p.parts)
+    return fingerprint(used) + repr(versions())
 
 
 def _code_cells(notebook: NotebookNode) -> list[NotebookNode]:

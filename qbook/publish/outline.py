@@ -12,6 +12,9 @@ _OPENING = re.compile(r"\s*(`{3,}|:{3,})(?:\{([\w:-]+)\})?\s*(.*)")
 _OPTION = re.compile(r"\s*:?(?:label|name): *[\"']?([\w:.-]+)|.*[{,] *name: *([\w:.-]+)")
 _EQUATION_LABEL = re.compile(r".*\$\$ *\(([^()\s]+)\)\s*$")
 _VERBATIM = (None, "code-cell", "code-block", "eval-rst")
+_PIXEL = (
+    "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAAAAAA6fptVAAAACklEQVR4nGP4DwABAQEAsTj2FAAAAABJRU5ErkJggg=="
+)
 _NOTE = "This page is not part of the preview."
 
 
@@ -55,7 +58,7 @@ def _numbered(directive: str, argument: str, options: list[str]) -> str:
     captioned = directive == "code-cell" and any("caption:" in line for line in options)
     if captioned or directive == "figure":
         name = f":name: {label}\n" if label else ""
-        return f"```{{figure}} data:,\n:alt: omitted\n{name}\nOmitted.\n```"
+        return f"```{{figure}} data:image/png;base64,{_PIXEL}\n:alt: omitted\n{name}\nOmitted.\n```"
     if directive in ("table", "list-table") and argument:
         name = f":name: {label}\n" if label else ""
         return f"```{{list-table}} Omitted.\n{name}\n* - x\n```"

@@ -13,8 +13,9 @@ _SAVE = "".join(
     rf"\newcounter{{front{c}}}\setcounter{{front{c}}}{{\value{{{c}}}}}" for c in _COUNTERS
 )
 _RESUME = "".join(rf"\setcounter{{{c}}}{{\value{{front{c}}}}}" for c in _COUNTERS)
-_UNNUMBERED = r"\setcounter{secnumdepth}{-2}\setcounter{chapter}{0}"
-_NUMBERED = r"\setcounter{secnumdepth}{1}"
+_CONTENTS_DEPTH = r"\addtocontents{toc}{\protect\setcounter{tocdepth}{%d}}"
+_UNNUMBERED = r"\setcounter{secnumdepth}{-2}\setcounter{chapter}{0}" + _CONTENTS_DEPTH % 0
+_NUMBERED = r"\setcounter{secnumdepth}{1}" + _CONTENTS_DEPTH % 1
 
 
 class ArrangeForPaper(SphinxPostTransform):
@@ -28,7 +29,7 @@ class ArrangeForPaper(SphinxPostTransform):
         if self.document.next_node(addnodes.start_of_file):
             self._arrange_parts()
             self._drop_folded_code()
-            self._align_numbers()
+            self._set_columns()
             self._name_sections()
 
     def _arrange_parts(self) -> None:
@@ -62,17 +63,20 @@ class ArrangeForPaper(SphinxPostTransform):
                     if child.get("nb_element") == "cell_code_source":
                         child.parent.remove(child)
 
-    def _align_numbers(self) -> None:
-        """Sphinx would set every column flush left."""
+    def _set_columns(self) -> None:
+        """Sphinx would set every column flush left, and let a long table run off the page."""
         for table in list(self.document.findall(nodes.table)):
-            row = table.next_node(nodes.row)
-            right = ["text-right" in entry["classes"] for entry in row.findall(nodes.entry)]
-            if any(right):
-                # Sphinx's table of more than 30 rows spans pages, and has no elastic columns.
-                long = len(list(table.findall(nodes.row))) > 30
-                spec = "".join("R" if flush else "L" for flush in right)
-                columns = addnodes.tabular_col_spec(spec=spec.lower() if long else spec)
-                table.parent.insert(table.parent.index(table), columns)
+            rows = [list(row.findall(nodes.entry)) for row in table.findall(nodes.row)]
+            spec = "".join("R" if "text-right" in entry["classes"] else "L" for entry in rows[0])
+            # Past 30 rows a table spans pages, and its columns no longer find their own widths.
+            if len(rows) > 30:
+                lengths = [max(len(e.astext()) for e in col) for col in zip(*rows, strict=False)]
+                widths = [min(length, 45) + 6 for length in lengths]
+                fixed = (
+                    rf">{{\raggedright\arraybackslash}}\X{{{w}}}{{{sum(widths)}}}" for w in widths
+                )
+                spec = "".join(fixed) if sum(lengths) > 75 else spec.lower()
+            table.parent.insert(table.parent.index(table), addnodes.tabular_col_spec(spec=spec))
 
     def _name_sections(self) -> None:
         """sphinx-proof finds a theorem's page by its title, and fails if that has an apostrophe."""

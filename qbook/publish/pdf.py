@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 from qbook.errors import UserError
@@ -34,6 +35,9 @@ def compile_pdf(folder: Path) -> Path:
     if process.returncode:
         error = re.search(r"^!.*(\n.*){0,8}", process.stdout, re.MULTILINE)
         reason = error[0] if error else process.stderr[-1000:]
-        lacking = re.search(r"not found|cannot be found", reason)
+        lacking = re.search(r"\.(sty|cls)' not found|cannot be found", reason)
         raise UserError(f"TeX failed:\n{reason}" + (f"\nTo mend it, {_INSTALL}" if lacking else ""))
+    log = source.with_suffix(".log").read_text("utf-8", errors="replace")
+    if absent := sorted(set(re.findall(r"Missing character: There is no (\S+)", log))):
+        print(f"note: the PDF's fonts lack {' '.join(absent)}", file=sys.stderr)
     return source.with_suffix(".pdf")
