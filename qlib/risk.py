@@ -133,13 +133,12 @@ def mean_deviation(law: Law | ArrayLike, gamma: ArrayLike, p: float = 2) -> Any:
         mean, deviation = law.mean, np.sqrt(np.maximum(law.variance, 0.0))
         offsets = [sign * 5.0**-j for sign in (-1, 1) for j in range(-1, 5)] if order % 1 else []
         kinks = [mean + deviation * offset for offset in (0, *offsets)]
-        points, log_weights, signs = law._log_nodes(kinks, order)
+        points, log_weights = law._log_nodes(kinks, order)
         log_distance = np.log(np.abs(points - mean))
 
         def answer(log_weights: Array) -> Array:
-            return mean + gamma * np.exp(
-                _log_sum(order * log_distance + log_weights, signs) / order
-            )
+            log_moment = special.logsumexp(order * log_distance + log_weights, axis=0)
+            return mean + gamma * np.exp(log_moment / order)
 
         return _with_and_without_tails(law, answer, log_weights)
 
@@ -163,14 +162,15 @@ def entropic(law: Law | ArrayLike, gamma: ArrayLike) -> Any:
         gamma = np.where(neutral, 1e-200, gamma)
         if (log_mgf := law._log_mgf(gamma)) is not None:
             return np.where(neutral, law.mean, log_mgf / gamma), False
-        points, log_weights, signs = law._log_nodes([], 1)
+        points, log_weights = law._log_nodes([], 1)
         exponents = np.where(log_weights > -np.inf, gamma * (points - law.mean), 0.0)
         gentle = np.abs(exponents).max(axis=0) < 30
 
         def answer(log_weights: Array) -> Array:
             # Summing exp(x) - 1 keeps the digits that dividing by a small gamma would expose.
-            growth = np.sum(signs * np.exp(log_weights) * np.expm1(exponents), axis=0)
-            log_mgf = np.where(gentle, np.log1p(growth), _log_sum(exponents + log_weights, signs))
+            growth = np.sum(np.exp(log_weights) * np.expm1(exponents), axis=0)
+            steep = special.logsumexp(exponents + log_weights, axis=0)
+            log_mgf = np.where(gentle, np.log1p(growth), steep)
             return law.mean + np.where(neutral, 0.0, log_mgf / gamma)
 
         return _with_and_without_tails(law, answer, log_weights)
@@ -180,12 +180,6 @@ def entropic(law: Law | ArrayLike, gamma: ArrayLike) -> Any:
 
 def _weight(gamma: ArrayLike) -> Array:
     return _checks.numbers(gamma, "gamma", minimum=-math.inf)
-
-
-def _log_sum(logs: Array, signs: Array) -> Array:
-    """Return the logarithm of the sum of signs * exp(logs), or NaN if the sum is negative."""
-    top = np.maximum(logs.max(axis=0), -np.finfo(float).max)
-    return top + np.log(np.sum(signs * np.exp(logs - top), axis=0))
 
 
 def _unresolved(law: Law, probability: Array) -> Array:
@@ -214,13 +208,8 @@ def _evaluate(
     with np.errstate(all="ignore"):  # whatever is not finite is reported below
         for index in np.ndindex(leading):
             values[index], doubtful[index] = measure(law, law._per_law(parameter[index], name))
-    if np.any(np.isinf(values)):
+    if not np.all(np.isfinite(values)):
         raise OverflowError(f"the risk is too large for floating point: use a smaller {name}")
-    if np.any(np.isnan(values)):
-        raise ValueError(
-            f"the risk is undefined at this {name}: it overflows, or rests on a tail where a "
-            "Gram-Charlier density is negative. Use a milder one, or the law of 'gva' or 'exact'."
-        )
     if np.any(doubtful):
         warnings.warn(
             f"truncation decides {doubtful.sum()} of these {values.size} values: they rest on "

@@ -49,11 +49,11 @@ class Law(ABC):
         """The weight below which `_nodes` no longer represents the law; 0 if it always does."""
         return 1e-36  # where a quadrature rule built on a Gaussian variable nears its end
 
-    def _log_nodes(self, kinks: Sequence[Array], order: float) -> tuple[Array, Array, Array]:
-        """Return `_nodes` as points, log weights and signs, reaching out for a power `order`."""
+    def _log_nodes(self, kinks: Sequence[Array], order: float) -> tuple[Array, Array]:
+        """Return `_nodes` with logarithms for weights, reaching far enough for a power `order`."""
         points, weights = self._nodes(kinks)
         with np.errstate(divide="ignore"):
-            return points, np.log(np.abs(weights)), np.sign(weights)
+            return points, np.log(weights)
 
     def _log_mgf(self, gamma: Array) -> Array | None:
         """Return log E[exp(gamma X)] if it has a closed form."""
@@ -61,7 +61,7 @@ class Law(ABC):
 
     def _overshoot(self, x: Array) -> Array:
         """Return E[X - x | X > x] at a quantile x, and 0 where nothing lies above it."""
-        excess = np.maximum(self.expect(lambda y: np.maximum(y - x, 0.0), [x]), 0.0)
+        excess = self.expect(lambda y: np.maximum(y - x, 0.0), [x])
         above = self.sf(x)
         return np.divide(excess, above, out=np.zeros(self.shape), where=above > 0)
 
@@ -188,9 +188,9 @@ class Hinge(Law):
         points, weights = self.base._nodes(self._base_kinks(kinks))
         return self._from_base(points), weights
 
-    def _log_nodes(self, kinks: Sequence[Array], order: float) -> tuple[Array, Array, Array]:
-        points, log_weights, signs = self.base._log_nodes(self._base_kinks(kinks), order)
-        return self._from_base(points), log_weights, signs
+    def _log_nodes(self, kinks: Sequence[Array], order: float) -> tuple[Array, Array]:
+        points, log_weights = self.base._log_nodes(self._base_kinks(kinks), order)
+        return self._from_base(points), log_weights
 
     def _base_kinks(self, kinks: Sequence[Array]) -> list[Array]:
         return [self.k, *(self.k + self.sign * x for x in kinks)]

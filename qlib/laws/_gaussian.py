@@ -86,13 +86,13 @@ class Gaussian(Tractable):
         points, weights = normal_nodes(self.shape, [self._score(kink) for kink in kinks])
         return self._mean + self._deviation * points, weights
 
-    def _log_nodes(self, kinks: Sequence[Array], order: float) -> tuple[Array, Array, Array]:
+    def _log_nodes(self, kinks: Sequence[Array], order: float) -> tuple[Array, Array]:
         reach = _REACH + int(10 * math.sqrt(order))
         refuse_too_many(2 * reach * _LEGENDRE_POINTS.size, self.shape, order)
         z, widths = _panels(self.shape, [self._score(kink) for kink in kinks], reach)
         with np.errstate(divide="ignore"):
             log_weights = np.log(widths / math.sqrt(math.tau)) - z * z / 2
-        return self._mean + self._deviation * z, log_weights, np.ones(())
+        return self._mean + self._deviation * z, log_weights
 
     def _log_mgf(self, gamma: Array) -> Array:
         return gamma * (self._mean + gamma * self._variance / 2)

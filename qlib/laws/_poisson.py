@@ -61,11 +61,11 @@ class Poisson(Counts, Tractable):
         first = np.floor(np.maximum(self._mean - reach, 0))
         return first + along_first_axis(np.arange(2 * reach.max()), self.shape)
 
-    def _log_nodes(self, kinks: Sequence[Array], order: float) -> tuple[Array, Array, Array]:
+    def _log_nodes(self, kinks: Sequence[Array], order: float) -> tuple[Array, Array]:
         reach = (12 + 10 * math.sqrt(order)) * np.sqrt(self._mean) + 40 + 5 * order
         refuse_too_many(2 * reach.max(), self.shape, order)
         counts = self._counts(reach)
-        return counts, _log_mass(counts, self._mean), np.ones(())
+        return counts, _log_mass(counts, self._mean)
 
     def _split(self, n: Array, *, upper: bool) -> Array:
         if np.any(self._mean > _LARGE_MEAN):
@@ -130,7 +130,7 @@ def _far_tail(edge: Array, mean: Array, *, upper: bool) -> tuple[Array, Array]:
     varying factor, which suits Gauss-Laguerre quadrature. Nothing underflows.
     """
     gap = edge - mean if upper else mean - edge - 1
-    far = gap > 4 * np.sqrt(mean) + 4
+    far = gap > np.where(upper & (mean < 1e-6), 0.5, 4 * np.sqrt(mean) + 4)
     gap = np.where(far, gap, np.inf)
     s = _LAGUERRE_POINTS / (-gap if upper else gap)[..., None]
     integral = np.exp(-mean[..., None] * (np.expm1(s) - s)) @ _LAGUERRE_WEIGHTS
@@ -140,8 +140,9 @@ def _far_tail(edge: Array, mean: Array, *, upper: bool) -> tuple[Array, Array]:
 def _log_tail(edge: Array, mean: Array, tilt: Array, *, upper: bool) -> Array:
     """Return log E[exp(tilt (X - edge)); X >= edge], or if not `upper`, over X <= edge."""
     with np.errstate(all="ignore"):
-        tilted = np.minimum(mean * np.exp(np.minimum(tilt, 700)), 1e300)  # is Poisson again
-        far, ratio = _far_tail(edge, np.asarray(tilted), upper=upper)
+        # Weighting by exp(tilt X) gives another Poisson law, with this mean.
+        tilted = np.where(mean > 0, np.minimum(mean * np.exp(tilt), 1e300), 0.0)
+        far, ratio = _far_tail(edge, tilted, upper=upper)
         log_mgf = np.where(mean > 0, mean * np.expm1(tilt), 0.0) - tilt * edge
         near = log_mgf + np.log(_gamma_tail(edge + (not upper), tilted, upper=upper))
         return np.where(far, _log_mass(edge, mean) + np.log(ratio), near)

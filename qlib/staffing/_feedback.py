@@ -14,7 +14,7 @@ from scipy import special
 
 from qlib import closures, exact
 from qlib._checks import Array
-from qlib.laws import Law, Tabulated
+from qlib.laws import Law
 from qlib.model import ErlangA
 from qlib.staffing._periods import Period
 from qlib.staffing._search import fewest
@@ -37,10 +37,11 @@ class DelayTarget:
 
     def least(self, law: Law | float) -> int:
         """Return a number of servers below which the target is missed from this start."""
-        if not isinstance(law, Tabulated):
+        if not isinstance(law, Law):
             return 1
-        counts = law.counts + 1
-        return int(counts[np.argmax(law.at_least(counts) <= self.probability)])
+        counts = np.floor(law.mean + math.sqrt(law.variance) * np.linspace(-5, 5, 201))
+        missed = law.at_least(counts - self.correction) > self.probability
+        return int(counts[missed].max(initial=0)) + 1
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ def test_reference_values(family, law, kind):
 
 
 @given(
-    st.sampled_from([0, 1e-3, 0.7, 4, 30.5]),
+    st.sampled_from([0, 1e-7, 1e-3, 0.7, 4, 30.5]),
     st.sampled_from(["Q", "excess", "idle"]),
     st.sampled_from([-2.5, 0, 0.1, 0.7, 1, 3.3, 12, 31, 44.1]),
     st.sampled_from([1e-6, 0.3, 0.9, 1 - 1e-12]),
@@ -193,6 +193,7 @@ def test_tail_mean_beyond_underflow():
     terms = np.cumprod(0.01 / np.arange(106, 130))
     expected = terms @ np.arange(1, 25) / terms.sum()
     assert risk.tail_mean(Poisson(0.01).excess(105), 0.9) == pytest.approx(expected, rel=1e-12)
+    assert risk.tail_mean(Poisson(1e-200).excess(2), 0.9) == pytest.approx(1)
     for z in (50, 1e4):
         with mp.workdps(40):
             expected = float(mp.npdf(z) / mp.ncdf(-z) - z)
@@ -276,7 +277,6 @@ def test_axioms_that_fail():
         (lambda: risk.mean_variance(Poisson([1, 2]), [1, 2, 3]), ValueError, "gamma must be one"),
         (lambda: risk.mean_deviation(Poisson(1), 1, 0.5), ValueError, "p must be at least 1"),
         (lambda: risk.entropic(Poisson(1), 800), OverflowError, "smaller gamma"),
-        (lambda: risk.entropic(GramCharlier(9, 9, 13, 0), -1), ValueError, "negative"),
     ],
 )
 def test_bad_input(call, error, message):
