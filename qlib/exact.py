@@ -108,7 +108,7 @@ class _Window:
                 if leak <= self.allowance(target - self.time):
                     self.time, self.pmf = target, state[1:-1]
                     self.lost, self._absorbed = self.lost + leak, self._absorbed + leak
-                    stride *= 1.2
+                    stride = min(1.2 * stride, self.horizon)
                 else:
                     stride = (target - self.time) / (4 if fresh else 1)
                     stepper = None

@@ -193,3 +193,9 @@ def test_the_window_keeps_up_with_a_fast_moving_law():
     result = solve(ErlangA(100_000, 1), [0.15])
     assert result.mean[0] == pytest.approx(100_000 * -math.expm1(-0.15), rel=1e-9)
     assert result.law.pmf.shape[1] < 40 * math.sqrt(result.mean[0])
+
+
+@pytest.mark.filterwarnings("error")
+def test_thousands_of_outputs_do_not_overflow_the_stride():
+    result = solve(ErlangA(lambda t: np.float64(5), 1), np.linspace(0, 4, 4500))
+    assert result.mean[-1] == pytest.approx(5 * (1 - np.exp(-4)))
