@@ -10,12 +10,15 @@ from qlib._checks import Array
 from qlib.model import ErlangA, Piece
 from qlib.waiting._schedule import closed_for_good, windows
 
+_EMPTY = 1e-30  # with no servers the cumulants would decay until the integrator underflows
+
 
 def _cross(method: str, piece: Piece, cumulants: Array) -> tuple[float | None, Array]:
     """Return the time in `piece` at which the mean reaches the staffing, if any, and the state."""
 
     def derivative(t: float, state: Array) -> Array:
         rates = piece.service_rate(t), piece.abandonment_rate(t), piece.servers(t)
+        state = np.where(np.abs(state) < _EMPTY, 0.0, state)
         return closures.cumulant_rates(method, state, 0.0, *rates)
 
     def line(t: float, state: Array) -> float:

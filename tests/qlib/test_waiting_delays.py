@@ -82,6 +82,7 @@ def test_the_fluid_delay_meets_the_staffing_to_come():
     assert delay(Steps([0, 3], [0, 5]), initial=0) == 3
     assert delay(lambda t: 10 + 2 * t) == pytest.approx(math.sqrt(46) - 6)
     assert delay(Steps([0, 0.5], [10, 0])) == delay(0) == math.inf
+    assert waiting.mean(ErlangA(5, 1, 0.5, lambda t: 3 * (t < 1)), 2, "fluid") == math.inf
 
 
 def assert_agrees(estimate, exact):
