@@ -102,7 +102,7 @@ class Policy:
             )
         worked = np.append(0.0, np.cumsum(np.diff(self.times) * midpoints(self.servers)))
         levels = np.diff(np.interp(edges, self.times, worked)) / np.diff(edges)
-        return Steps(edges[:-1], np.ceil(levels) if up else np.rint(levels))
+        return Steps(edges[:-1], np.ceil(levels.round(6)) if up else np.rint(levels))
 
 
 def maximize_profit(
@@ -133,6 +133,7 @@ def maximize_profit(
         Paid for each server in each unit of time. Free servers would have no best number.
     max_abandonment
         The most abandonments allowed, as a fraction of arrivals. At 1 there is no constraint.
+        One that binds is met to about eight digits, or at worst with 1% to spare.
     steps
         The least number of time steps. The error falls as its square.
 
