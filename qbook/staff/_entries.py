@@ -64,6 +64,11 @@ def read_entries(table: Table, reading: Reading) -> Entries:
         )
         notes += doubts
 
+    if says(columns.headings[calls], words.RATE):
+        notes.append(
+            f"column {columns.name(calls)} is read as the calls in each row, not as a rate"
+        )
+
     days, calendar = _days(rows, stamps, reading.date_order)
     entries = []
     for row, stamp, day, count, level in zip(

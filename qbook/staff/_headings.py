@@ -25,6 +25,7 @@ TIME = _words(
     "time times start starts from begin interval period slot hour timestamp datetime ds "
     "heure horaire debut hora ora zeit uhrzeit von intervall intervalo tijd"
 )
+RATE = _words(r"per\s(?:hour|hr|minute|min) hourly")
 END = _words("end ends ending to until finish fin bis ende")
 DURATION = _words(r"aht asa handl\w* talk wrap hold wait\w* duration length avg average mean")
 DATE = _words("date day datum fecha data jour tag dia giorno dag")

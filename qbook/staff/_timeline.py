@@ -41,6 +41,7 @@ def label(moment: dt.datetime, calendar: str) -> str:
 
 def open_slots(found: Entries, reading: Reading) -> tuple[list[Slot], int]:
     """Return the open intervals in order, and the length of the commonest."""
+    _refuse_bare_afternoon(found.entries)
     entries = _past_midnight(found.entries) if found.calendar == "times" else found.entries
     entries = _without_repeats(_in_one_zone(entries, found.calendar, reading), found, reading)
     usual = _usual_length(entries, reading)
@@ -93,12 +94,26 @@ def _unexplained_gaps(
             )
         overnight = gap >= _NIGHT and after.date() != slot.start.date()
         daily = gaps[slot.end.time(), after.time()] > 1 and slot.end.time() not in covered
-        if gap and not (overnight or daily):
+        # A date with no time reads as midnight. Standing alone, it is more likely a day's total.
+        stray = slot.start.time() == dt.time() and (i == 0 or slots[i - 1].end != slot.start)
+        if gap and not (overnight or (daily and not stray)):
             yield slot, after, rows
 
 
 def _between(earlier: dt.datetime, later: dt.datetime) -> int:
     return round((later - earlier).total_seconds())
+
+
+def _refuse_bare_afternoon(entries: Sequence[Entry]) -> None:
+    """Catch 12:30 followed by 1:00, which sorting would move to the small hours."""
+    for a, b in pairwise(entries):
+        if (a.start.hour, b.start.hour) == (12, 1) and a.start.date() == b.start.date():
+            if not any(entry.start.hour > 12 for entry in entries):
+                raise UserError(
+                    f"row {b.row} goes back from {a.start:%H:%M} to {b.start:%H:%M}; "
+                    "write AM and PM, or use the 24-hour clock"
+                )
+            return
 
 
 def _past_midnight(entries: Sequence[Entry]) -> Sequence[Entry]:

@@ -118,6 +118,10 @@ def test_a_doubtful_mark_in_a_comma_separated_file_is_reported(read):
     assert "is read as 1234" in forecast.notes[0]
 
 
+def test_a_heading_that_suggests_a_rate_is_reported(read):
+    assert "not as a rate" in read("time,Calls per hour / 08:00,1 / 08:30,2").notes[0]
+
+
 SPRING = "2026-03-29 00:00,1 / 2026-03-29 00:30,2 / 2026-03-29 02:00,3"
 AUTUMN = "2026-10-25 00:00,1 / 2026-10-25 01:00,2 / 2026-10-25 01:00,3 / 2026-10-25 02:00,4"
 LONDON = {"timezone": "Europe/London"}
@@ -154,6 +158,12 @@ def test_a_doubt_names_the_option_that_settles_it(read, lines, message, remedy, 
 @pytest.mark.parametrize(
     ("lines", "options", "message"),
     [
+        ("12:00,1 / 12:30,2 / 1:00,3", {"gaps": "closed"}, "row 3 goes back.*AM and PM"),
+        (
+            " / ".join(f"2026-03-{d}{t}" for d in (16, 17) for t in (" 8:00,1", " 9:00,2", ",3")),
+            {},
+            "nothing covers",
+        ),
         ("time,calls", {}, "no rows below"),
         ("8:oo,1 / 08:30,2 / 09:00,3", {}, "row 1.*'8:oo' is not a time"),
         ("t,n / 08:00,1 / 08:30,2 / 25:00,3", {}, "row 4.*not a time"),

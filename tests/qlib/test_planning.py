@@ -91,6 +91,7 @@ CASES = {
     "long calls": (Day([4, 12, 15, 3, 1, 8], 1800, 2700), Target(0.8, 300)),
     "long calls, little patience": (Day([9, 2, 14, 0, 6], 900, 3600, 60), Target(0.7, 60)),
     "threshold of several intervals": (Day([9, 20, 3, 12, 5], 600, 400, 5000), Target(0.9, 1500)),
+    "one to spare after the first pass": (Day([10, 12, 2, 3], 900, 900, 600), Target(0.8, 600)),
     "uneven intervals": (Day([20, 3, 30], [900, 300, 1800], 240, 600), Target(0.95, 45)),
 }
 
