@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
@@ -14,6 +15,7 @@ from qbook.coursework.source import NAME, book_sources, read_source
 from qbook.errors import UserError
 from qbook.files import write_whole
 from qbook.publish.cache import fingerprint
+from qbook.publish.execute import running
 from qbook.publish.site import check_folder
 
 
@@ -102,7 +104,9 @@ def _changed(
 def _check_key(key: NotebookNode, timeout: int) -> None:
     from qbook.coursework.execution import Execution  # nbgrader takes seconds to import
 
-    executed = Execution(key, key, timeout).run()
+    execution: Any = Execution(key, key, timeout)
+    with running([execution]) as (future,):
+        executed = future.result()
     name = key.metadata.qbook.assignment
     if trouble := executed.metadata.qbook.trouble:
         advice = "; give a longer --timeout" * (trouble[0] == "timeout")

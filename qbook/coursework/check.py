@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -16,11 +17,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-import qlib
-
 __all__ = ["close", "identical", "own_code"]
 
-_LIBRARY = Path(qlib.__file__).parent
 # These describe a rate or a formula, and solve nothing.
 _ALLOWED = {"rates.py", "_checks.py", "symbols.py"}
 _POINTS = 6
@@ -101,7 +99,8 @@ def own_code() -> Iterator[None]:
     Rates such as `qlib.Sinusoid` are allowed. Compute expected values outside the block.
     """
     borrowed: list[str] = []
-    library = str(_LIBRARY)
+    spec = find_spec("qlib")  # importing it would cost every notebook SciPy's start-up
+    library = tuple(spec.submodule_search_locations or ()) if spec else ()
 
     def watch(frame: FrameType, event: str, argument: object) -> None:
         path = frame.f_code.co_filename

@@ -47,6 +47,7 @@ class Execution:
         self._notebook, self._key, self._timeout = notebook, key, timeout
         self._runner = _Runner(startup_timeout=_SET_UP_SECONDS, record_timing=False)
         self._runner.timeout_func = lambda cell: _SET_UP_SECONDS if _is_set_up(cell) else timeout
+        self._runner.iopub_timeout = timeout  # the wait for a cell to heed its interruption
         self._runner.log = _SILENT
         self._runner.store_widget_state = False
         self._kernel: _StudentKernel | None = None

@@ -93,6 +93,7 @@ def _exporter() -> HTMLExporter:
         extra_template_basedirs=[str(formgrader / "templates")],
         extra_template_paths=[
             str(Path(__file__).parent),
+            str(formgrader / "templates"),
             str(formgrader / "static" / "node_modules" / "bootstrap" / "dist" / "css"),
         ],
     )

@@ -135,9 +135,10 @@ def _stored(record: Path) -> NotebookNode | None:
 
 
 def _outcome(task: _Task) -> Outcome:
-    executed = _stored(task.record) if task.digest else None
-    if executed is None:
+    if not task.digest:
         return task.outcome
+    if (executed := _stored(task.record)) is None:
+        return replace(task.outcome, trouble="crashed", note="its results could not be read back")
     trouble, reason = executed.metadata.qbook.trouble or ("", "")
     note = "; ".join(filter(None, [reason, task.outcome.note]))
     return replace(task.outcome, questions=scored(executed), trouble=trouble, note=note)

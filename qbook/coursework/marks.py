@@ -21,7 +21,7 @@ _MARKS = [*_WHO, "question", "max_mark", "mark", "comment", "answer", "note", "v
 _DETAILS = ["auto_score", "auto_max_score", "computed_score", "set_by_hand", "note"]
 _GRADES = [*_WHO, "score", "max_score", "status", *_DETAILS]
 _CHANGED = "the answer changed after it was marked"
-_EXCERPT = 1200
+_LONGEST = 2500  # characters of an answer or a note; the feedback page has the whole
 
 Record = dict[str, str]
 
@@ -105,9 +105,7 @@ class Sheets:
                     "question": question.name,
                     "max_mark": _shown(question.points),
                     "mark": _shown(question.mark),
-                    "answer": " ".join(re.sub(r"[\x00-\x1f]", " ", question.answer).split())[
-                        :_EXCERPT
-                    ],
+                    "answer": _one_line(question.answer),
                     "note": _CHANGED if changed else old["note"] if typed else blank,
                     "version": question.version,
                 }
@@ -128,7 +126,7 @@ class Sheets:
                 "auto_max_score": _shown(sum(question.points for question in tested)),
                 "computed_score": _shown(outcome.score),
                 "set_by_hand": "" if override is None else "yes",
-                "note": re.sub(r"[\x00-\x1f]", " ", "; ".join(filter(None, notes))),
+                "note": _one_line("; ".join(filter(None, notes))),
             }
         )
 
@@ -181,6 +179,12 @@ def _number(cell: str, where: str = "") -> float | None:
     if not re.fullmatch(r"\d+([.,]\d*)?|[.,]\d+", cell, re.ASCII):
         raise UserError(f"{where}: {cell!r} is not a mark; give a number from 0 up, or nothing")
     return float(cell.replace(",", "."))
+
+
+def _one_line(words: str) -> str:
+    """A student's text or file name, fit for a cell that has to be read back."""
+    line = " ".join("".join(c if c.isprintable() else " " for c in words).split())
+    return line if len(line) <= _LONGEST else f"{line[:_LONGEST]} ..."
 
 
 def _shown(number: float | None) -> str:

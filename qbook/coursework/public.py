@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from jupytext.myst import myst_to_notebook, notebook_to_myst
-from nbformat import NotebookNode
+from nbformat import NotebookNode, from_dict
 
 CODE_STUB = "# YOUR CODE HERE\nraise NotImplementedError()"
 TEXT_STUB = "*Your answer here.*"
 
+_PROMPTS = {"code_prompt_show": "Show the self-check", "code_prompt_hide": "Hide the self-check"}
 _ASSIGNMENT = re.compile(r"---\n(?:(?!---).*\n)*? +ranges:")
 _SOLUTION = re.compile(r"^( *).*BEGIN SOLUTION(?s:.*?)(?:END SOLUTION.*|\Z)", re.MULTILINE)
 _HIDDEN = re.compile(r"\n?.*BEGIN HIDDEN TESTS(?s:.*?)(?:END HIDDEN TESTS.*|\Z)")
@@ -29,9 +30,9 @@ def without_answers(text: str) -> str:
             cell.source = _stub(cell)
         cell.source = _HIDDEN.sub("", cell.source)
         if cell.cell_type == "code":
-            folded = ["hide-input"] if "check" in cell.metadata else []
-            tags = [*cell.metadata.get("tags", []), *folded, "skip-execution"]
-            cell.metadata = NotebookNode(tags=tags)
+            check = "check" in cell.metadata
+            tags = [*cell.metadata.get("tags", []), *["hide-input"] * check, "skip-execution"]
+            cell.metadata = from_dict({"tags": tags} | ({"mystnb": _PROMPTS} if check else {}))
     return str(notebook_to_myst(notebook, default_lexer="ipython3"))
 
 

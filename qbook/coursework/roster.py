@@ -1,6 +1,7 @@
 """Who takes the course, and which ids can safely name a folder."""
 
 import re
+import sys
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ _NAME = ("name", "fullname", "studentname", "student")
 _FIRST = ("firstname", "givenname", "forename", "first")
 _LAST = ("lastname", "familyname", "surname", "last")
 _DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|com[\d¹²³]|lpt[\d¹²³]) *(\..*)?", re.I)
+_GUESSED = ("Windows-1252", "Latin-1")  # any bytes can be read as these
 _LONGEST = 100  # bytes; most file systems allow 255, and Windows limits the whole path
 
 
@@ -25,7 +27,10 @@ def read_roster(path: Path, encoding: str | None = None) -> dict[str, str]:
         for index, row in enumerate(table.rows):
             headings = [re.sub(r"[\W_]", "", text(cell).casefold()) for cell in row.cells]
             if any(heading in _ID for heading in headings):
-                return _students(path, headings, table.rows[index:])
+                students = _students(path, headings, table.rows[index:])
+                if encoding is None and table.form.startswith(_GUESSED):
+                    _report_guess(path, students)
+                return students
     raise UserError(f"{path} has no column headed 'id'; add a row of headings, such as id,name")
 
 
@@ -46,8 +51,8 @@ def objection(identifier: str) -> str | None:
     if not identifier:
         return "is empty"
     for character in identifier:
-        if character in '<>:"/\\|?*' or not character.isprintable():
-            return f"holds {character!r}, which a folder's name cannot"
+        if character in '<>:"/\\|?*`\ufffd' or not character.isprintable():
+            return f"holds {character!r}, which an id cannot"
     if identifier[0] in ". " or identifier[-1] in ". ":
         return "starts or ends with a dot or a space"
     if identifier[0] in "=+-@'#＝＋－＠":
@@ -59,6 +64,15 @@ def objection(identifier: str) -> str | None:
     if len(identifier.encode()) > _LONGEST:
         return f"is longer than {_LONGEST} bytes"
     return None
+
+
+def _report_guess(path: Path, students: Mapping[str, str]) -> None:
+    """A wrong name can be put right later. A wrong id would have drawn the wrong parameters."""
+    remedy = "save it as UTF-8, or give --encoding, such as cp1250"
+    for identifier in (identifier for identifier in students if not identifier.isascii()):
+        raise UserError(f"{path} is not UTF-8, so the id {identifier!r} is a guess; {remedy}")
+    for name in [name for name in students.values() if not name.isascii()][:1]:
+        print(f"{path} is not UTF-8. If the name {name!r} is wrong, {remedy}.", file=sys.stderr)
 
 
 def _students(path: Path, headings: list[str], rows: Sequence[Row]) -> dict[str, str]:

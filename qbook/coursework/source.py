@@ -38,7 +38,7 @@ def read_source(path: Path) -> NotebookNode:
         ranges = settings.get("ranges") if isinstance(settings, dict) else None
         check_ranges(ranges)
         lines = parsed.metadata.source_map
-        cells = [_cell(cell, line) for cell, line in zip(parsed.cells, lines, strict=True)]
+        cells = [_cell(cell, lines[index], index) for index, cell in enumerate(parsed.cells)]
         metadata = {"kernelspec": _KERNEL, "qbook": {"assignment": path.stem, "ranges": ranges}}
         notebook = v4.new_notebook(metadata=from_dict(metadata))
         notebook.cells = cells
@@ -83,7 +83,7 @@ def whole_test(key: NotebookNode, check: NotebookNode) -> str:
     return "\n".join(TransformerManager().transform_cell(cell.source) for cell in cells)
 
 
-def _cell(parsed: NotebookNode, line: int) -> NotebookNode:
+def _cell(parsed: NotebookNode, line: int, index: int) -> NotebookNode:
     def refuse(problem: str) -> UserError:
         return UserError(f"the cell at line {line} {problem}")
 
@@ -107,12 +107,14 @@ def _cell(parsed: NotebookNode, line: int) -> NotebookNode:
         (answer or check) and type(points) in (int, float) and 0 < points < math.inf
     ):
         raise refuse("has points, so it must be an answer or a check, and the points positive")
-    name = str(given.get("answer", given.get("check", f"line-{line}")))
+    tags = [tag for tag in ("parameters", "setup") if tag in given.get("tags", [])]
+    unnamed = "parameters" if "parameters" in tags else f"given-{index}"
+    name = str(given.get("answer", given.get("check", unnamed)))
     if not NAME.fullmatch(name):
         raise refuse(f"is named {name!r}; start with a letter, then use letters, digits and -")
     cell = (v4.new_code_cell if code else v4.new_markdown_cell)(parsed.source)
     cell.id = f"{name}-answer" if answer and not marked else name
-    if tags := [tag for tag in ("parameters", "setup") if tag in given.get("tags", [])]:
+    if tags:
         if answer or check or not code:
             raise refuse(f"is tagged {tags[0]}, so it must be code, and no answer or check")
         cell.metadata.tags = tags
@@ -132,7 +134,7 @@ def _check_whole(notebook: NotebookNode) -> None:
     if not any(map(is_marked, notebook.cells)):
         raise UserError("no cell has points")
     ranges, cells = notebook.metadata.qbook.ranges, tagged(notebook, "parameters")
-    if len(cells) > 1 or (ranges and not cells):
-        raise UserError("exactly one code cell must have the tag 'parameters'")
+    if ranges and not cells:
+        raise UserError("a code cell must have the tag 'parameters'")
     for cell in cells:
         with_values(cell.source, dict.fromkeys(ranges, 0))
