@@ -11,7 +11,9 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from qlib import _checks
@@ -103,6 +105,7 @@ def figure(
 def line(axes: Axes, x: ArrayLike, y: ArrayLike, method: str, **options: Any) -> None:
     """Draw y against x in the style of `method`, a key of `STYLES`. Options override it."""
     style = STYLES[_checks.choice(method, "method", STYLES)]
+    options = normalize_kwargs(options, Line2D)  # so that `ls` overrides `linestyle`
     defaults = {"label": style.label, "color": style.color, "linestyle": style.linestyle}
     if method in ("servers", "target"):
         defaults |= {"linewidth": 1.0, "zorder": 1.5}

@@ -26,3 +26,10 @@ def test_compare_draws_each_result_under_one_legend():
 def test_the_solvers_differ_in_grey():
     methods = "exact", "fluid", "gva", "gsa", "gcs", "gck", "stationary"
     assert len({plots.STYLES[method].linestyle for method in methods}) == len(methods)
+
+
+def test_options_override_a_style_under_any_of_their_names():
+    fig, axes = plots.figure()
+    plots.line(axes, [0, 1], 2, "gva", ls="-", c="red")
+    assert (axes.lines[0].get_linestyle(), axes.lines[0].get_color()) == ("-", "red")
+    plt.close(fig)
