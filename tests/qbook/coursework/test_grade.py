@@ -126,7 +126,7 @@ def test_an_untidy_notebook_is_graded_and_its_markup_stays_text(course):
             cell.metadata = {}
         place = [cell.id for cell in cells].index("load-answer")
         noisy = "import sys; print('oh', file=sys.stderr); decay = math.exp(-2); 1 / 0"
-        show = "from IPython.display import HTML, Latex; display(HTML('<hr id=a>'), Latex('<hr id=b>'))"
+        show = "from IPython.display import *; display(HTML('<hr id=a>'), Latex('<hr id=b>'))"
         cells[place:place] = [v4.new_code_cell(noisy), v4.new_code_cell(show)]
         cells.append(v4.new_markdown_cell("In the wrong cell <hr id=c> ![x](attachment:none)"))
 
