@@ -19,7 +19,9 @@ def register(subparsers: Any) -> None:
         help="the site's folder (default: _build/html, or _build/preview with --only)",
     )
     build.add_argument("--pdf", action="store_true", help="add the book as a PDF (needs TeX)")
-    build.add_argument("--only", nargs="+", default=[], metavar="NAME", help="preview these pages")
+    build.add_argument(
+        "--only", nargs="+", action="extend", default=[], metavar="NAME", help="preview these pages"
+    )
     build.add_argument(
         "--jobs", type=int, metavar="N", help="chapters to execute at once (default: one a core)"
     )
