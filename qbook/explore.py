@@ -213,6 +213,7 @@ def _stand_in(figure: dict[str, Any]) -> bytes:
             ax.set(**{f"{name}label": axis["label"], f"{name}lim": axis["limits"]})
         if "z" in axes:
             ax.set_box_aspect(None, zoom=0.88)  # or the z label falls off the canvas
+            ax.locator_params(nbins=4)  # more ticks run into the labels
         ax.set_title(panel["title"])
     legend.pop("", None)
     if legend:

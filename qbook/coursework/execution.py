@@ -23,7 +23,7 @@ from nbgrader.preprocessors import Execute, LimitOutput
 
 from qbook.coursework.source import is_check, whole_test
 from qbook.errors import UserError
-from qbook.publish.execute import _Kernel
+from qbook.publish.execute import Kernel
 
 _CELLS_OF_TIME = 10  # a notebook gets this many times the limit of one cell
 _SET_UP_SECONDS = 300  # imports can be slow on a busy machine, through no fault of the student's
@@ -125,7 +125,7 @@ class Execution:
                 self.stop("crashed", f"it used more than {_MAX_MEMORY // 10**9} GB of memory")
 
 
-class _StudentKernel(_Kernel):
+class _StudentKernel(Kernel):
     """A kernel that cannot write on the instructor's terminal, and leaves no process behind."""
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]

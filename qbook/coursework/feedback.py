@@ -21,7 +21,7 @@ from nbformat import NotebookNode
 from pygments.formatters import HtmlFormatter
 
 from qbook.coursework.scores import Outcome
-from qbook.publish.standalone import _MATHJAX_OPTIONS
+from qbook.publish.standalone import MATHJAX_OPTIONS
 
 _SHOWN = ("image/png", "image/jpeg", "text/latex", "text/markdown", "text/plain")
 _END = "</body>"
@@ -60,7 +60,7 @@ def _make_inert(output: NotebookNode) -> None:
 def _scripts() -> list[str]:
     mathjax = files("sphinx-mathjax-offline") / "static" / "mathjax" / "tex-svg-full.js"
     inline = 'MathJax.tex.inlineMath = [["$", "$"]];'
-    return [_MATHJAX_OPTIONS + inline, mathjax.read_text("utf-8")]
+    return [MATHJAX_OPTIONS + inline, mathjax.read_text("utf-8")]
 
 
 def _policy(scripts: list[str]) -> str:

@@ -38,7 +38,7 @@ _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 logging.getLogger("papermill").setLevel(logging.CRITICAL)
 
 
-class _Kernel(AsyncKernelManager):
+class Kernel(AsyncKernelManager):
     """A kernel of this very Python, whatever the user has registered as ``python3``."""
 
     def __init__(self, scratch: str, strict: bool) -> None:
@@ -92,7 +92,7 @@ class Execution:
         self._parameters = parameters
         self._strict = parameters is None
         self._cell: NotebookNode | None = None
-        self._kernel: _Kernel | None = None
+        self._kernel: Kernel | None = None
         self._stopped = False
 
     def place(self) -> str:
@@ -119,7 +119,7 @@ class Execution:
         with tempfile.TemporaryDirectory(prefix="qbook-", ignore_cleanup_errors=True) as scratch:
             folder = Path(scratch, "empty") if self._strict else Path.cwd()
             folder.mkdir(exist_ok=True)
-            self._kernel = _Kernel(scratch, self._strict)
+            self._kernel = Kernel(scratch, self._strict)
             try:
                 executed = papermill.execute_notebook(
                     deepcopy(self._notebook),

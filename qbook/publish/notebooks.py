@@ -21,8 +21,11 @@ _FOLD = "\ue001"
 _FOLDED_TAGS = {"hide-input", "remove-input", "hide-cell", "remove-cell"}
 _PREAMBLE = (
     "This notebook is a page of the book *Time-Varying Queues* and needs its package "
-    '(`pip install ".[book]"` in a clone). Change the parameters and run all cells to compute it '
-    "afresh. The numbers in the prose will stay as they are now; `qbook run` renews those too."
+    '(`pip install ".[book]"` in a clone).'
+)
+_RERUN = (
+    " Change the parameters and run all cells to compute it afresh. The numbers in the prose will "
+    "stay as they are now; `qbook run` renews those too."
 )
 _SET_UP = """\
 # On Colab, or wherever the book's package is missing, install it.
@@ -38,6 +41,7 @@ if importlib.util.find_spec("qbook") is None:
 def plain_notebook(article: Tag, executed: NotebookNode, repository: str = "") -> str:
     """The ``.ipynb`` text of a page, given its article and the notebook it was typeset from."""
     pending = {i: c for i, c in enumerate(executed.cells) if c.cell_type == "code"}
+    has_results = any(cell.outputs for cell in pending.values())  # an assignment has none
     cells: list[NotebookNode] = []
 
     def add_code(through: float) -> None:
@@ -52,7 +56,7 @@ def plain_notebook(article: Tag, executed: NotebookNode, repository: str = "") -
         if code := re.fullmatch(r"cell-(\d+)", piece):
             add_code(int(code[1]))
         elif piece == "preamble":
-            cells.append(v4.new_markdown_cell(_PREAMBLE))
+            cells.append(v4.new_markdown_cell(_PREAMBLE + (_RERUN if has_results else "")))
             if repository:
                 cells.append(v4.new_code_cell(_SET_UP.format(url=repository)))
         else:

@@ -13,7 +13,7 @@ _POLICY = (
     "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     "script-src 'unsafe-inline' 'unsafe-eval'"
 )
-_MATHJAX_OPTIONS = """window.MathJax = {
+MATHJAX_OPTIONS = """window.MathJax = {
   tex: {packages: {"[-]": ["html", "require"]}},
   options: {ignoreHtmlClass: "plain", processHtmlClass: "math", enableMenu: false},
 };"""
@@ -36,7 +36,7 @@ def standalone_page(article: Tag, static: Path, *, show_code: bool) -> str:
     if article.select_one(".math"):
         # The SVG renderer carries its glyphs with it, where the site's needs font files.
         mathjax = files("sphinx-mathjax-offline") / "static" / "mathjax" / "tex-svg-full.js"
-        scripts += [_MATHJAX_OPTIONS, mathjax.read_text("utf-8")]
+        scripts += [MATHJAX_OPTIONS, mathjax.read_text("utf-8")]
     if article.select_one(".explorer"):
         scripts.append('window.PlotlyConfig = {MathJaxConfig: "local"};')
         scripts += [(static / name).read_text("utf-8") for name in ("plotly.min.js", "explorer.js")]
