@@ -78,6 +78,7 @@ sphinx:
         \renewenvironment{sphinxthebibliography}[1]
           {\renewcommand{\chapter}[2]{}\begin{thebibliography}{#1}}{\end{thebibliography}}
       tableofcontents: \renewcommand{\contentsname}{Contents}\sphinxtableofcontents
+    napoleon_attr_annotations: false
     napoleon_use_rtype: false
     napoleon_use_ivar: true
     nb_code_prompt_hide: Hide the code
