@@ -7,6 +7,7 @@ and `qlib.symbolic` need Matplotlib and SymPy, and are imported only when you as
 from qlib import (
     closures,
     control,
+    exact,
     infinite_server,
     laws,
     planning,
@@ -29,6 +30,7 @@ __all__ = [
     "Steps",
     "closures",
     "control",
+    "exact",
     "infinite_server",
     "laws",
     "planning",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,23 @@ def numbers(values: object, name: str, *, minimum: float = 0.0, infinite: bool =
     return result
 
 
+def whole_numbers(values: object, name: str) -> Array:
+    """Return an array of floats whose every entry would pass `whole`."""
+    result = numbers(values, name)
+    if np.any(fractional := result != np.floor(result)):
+        raise ValueError(f"{name} must hold whole numbers, not {result[fractional][0]:g}")
+    return result
+
+
+def broadcast(**arrays: Array) -> list[Array]:
+    """Broadcast named arrays together, with an error that names them."""
+    try:
+        return list(np.broadcast_arrays(*arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} has shape {a.shape}" for name, a in arrays.items())
+        raise ValueError(f"the arguments do not broadcast together: {shapes}") from None
+
+
 def probabilities(values: object, name: str) -> Array:
     """Return an array of numbers strictly between 0 and 1."""
     result = numbers(values, name, minimum=-math.inf)
@@ -79,6 +96,30 @@ def sorted_times(values: object, name: str = "times", *, strict: bool = False) -
         earlier, later = result[wrong[0] : wrong[0] + 2]
         raise ValueError(f"{name} must be sorted and increase, but {later:g} follows {earlier:g}")
     return result
+
+
+def edges(values: object) -> Array:
+    """Return the ends of one or more consecutive intervals."""
+    result = sorted_times(values, "edges", strict=True)
+    if result.size < 2:
+        raise ValueError("edges must hold at least two times: the start and end of an interval")
+    return result
+
+
+def start(value: object, times: Array, name: str = "times") -> float:
+    """Return the time from which a calculation goes on to the sorted `times`."""
+    result = number(value, "start")
+    if times[0] < result:
+        raise ValueError(f"{name} must not precede start, but {times[0]:g} precedes {result:g}")
+    return result
+
+
+def generator(seed: object) -> np.random.Generator:
+    """Return the generator that a whole number seeds, a fresh one for None, or the one given."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    rounded = whole(seed, "seed")  # through a float, which would drop a long integer's last bits
+    return np.random.default_rng(int(seed) if isinstance(seed, Integral) else rounded)
 
 
 def choice(value: object, name: str, options: Collection[str]) -> str:

@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -14,7 +15,34 @@ from qlib.model import ErlangA, Piece
 
 Derivative = Callable[[float, Array], Array]
 
-_RUNNING = ContextVar("running", default=False)  # the compiled integrators cannot be nested
+_RUNNING = ContextVar("running", default=False)
+
+
+@contextmanager
+def integrating() -> Iterator[None]:
+    """Hold the compiled integrators for one whole solution: they cannot be nested.
+
+    Their warnings are silenced meanwhile, because `Stepper` turns each failure into an error.
+    """
+    if _RUNNING.get():
+        raise RuntimeError(
+            "a rate or the staffing cannot itself solve a queue: solve that queue first, "
+            "and let the function look up the answer, for instance with numpy.interp"
+        )
+    token = _RUNNING.set(True)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "(lsoda|vode): ", UserWarning)
+            yield
+    except SystemError as error:
+        # Ctrl-C during compiled code is raised on entry to the next callback, before any
+        # `try`. The integrator carries on regardless, and Python then blames some other call.
+        cause: BaseException = error
+        while isinstance(cause, SystemError) and cause.__cause__:
+            cause = cause.__cause__
+        raise cause from None
+    finally:
+        _RUNNING.reset(token)
 
 
 class Stepper:
@@ -22,6 +50,7 @@ class Stepper:
 
     `scipy.integrate.ode` takes its steps in compiled code and can be paused, where
     `solve_ivp` returns to Python after each step and `odeint` cannot be paused.
+    Use it inside `integrating`.
     """
 
     def __init__(
@@ -51,17 +80,7 @@ class Stepper:
         if (gap := t - solver.t) <= 1e-13 * max(t, 1e-100):
             # The integrators refuse an interval of a few rounding errors. Euler covers it.
             return solver.y + gap * self._derivative(solver.t, solver.y)
-        if _RUNNING.get():
-            raise RuntimeError(
-                "a rate or the staffing cannot itself solve a queue: solve that queue first, "
-                "and let the function look up the answer, for instance with numpy.interp"
-            )
-        token = _RUNNING.set(True)
-        try:
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                y = solver.integrate(t)
-        finally:
-            _RUNNING.reset(token)
+        y = solver.integrate(t)
         if self._errors:
             raise self._errors[0]
         if not solver.successful():
@@ -84,9 +103,10 @@ def integrate(
 ) -> Array:
     """Solve a small system from `start`, afresh after each jump. Each row is one of `times`."""
     rows, y = [], np.array(initial, dtype=float)
-    for piece in queue.pieces(start, float(times[-1])):
-        options = {"rtol": rtol, "atol": atol, "max_step": piece.max_step}
-        stepper = Stepper(derivative_on(piece), piece.start, y, "lsoda", **options)
-        rows += [stepper.advance(t) for t in piece.select(times).tolist()]
-        y = stepper.advance(piece.end)
+    with integrating():
+        for piece in queue.pieces(start, float(times[-1])):
+            options = {"rtol": rtol, "atol": atol, "max_step": piece.max_step}
+            stepper = Stepper(derivative_on(piece), piece.start, y, "lsoda", **options)
+            rows += [stepper.advance(t) for t in piece.select(times).tolist()]
+            y = stepper.advance(piece.end)
     return np.array(rows)

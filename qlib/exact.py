@@ -9,13 +9,17 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qlib import _checks
 from qlib._checks import Array
-from qlib._ode import Derivative, Stepper, integrate
+from qlib._ode import Derivative, Stepper, integrate, integrating
 from qlib.laws import Tabulated
-from qlib.model import ErlangA, Piece, departure_rate, most_customers
+from qlib.laws._discrete import from_rows
+from qlib.model import ErlangA, Piece, check_queue, departure_rate, most_customers
 from qlib.rates import Constant
+
+__all__ = ["MAX_CUSTOMERS", "MAX_ENTRIES", "transient_law"]
 
 MAX_CUSTOMERS = 250_000
 """The exact solver refuses a queue whose fluid limit rises above this."""
@@ -28,7 +32,7 @@ _STIFF = {"method": "bdf", "lband": 1, "uband": 1}  # implicit steps, on a tridi
 _MIN_MARGIN = 96  # a step costs about the same on 100 counts as on 10; a restart costs 50 steps
 
 
-def forward_equations(piece: Piece, counts: Array) -> Derivative:
+def _forward_equations(piece: Piece, counts: Array) -> Derivative:
     """Return the derivative of the probabilities of `counts`, whose first and last absorb."""
     inside = np.ones(counts.size)
     inside[[0, -1]] = 0.0
@@ -122,7 +126,7 @@ class _Window:
         above = margin * (1 if drift < 0 else 3)
         state = np.concatenate([np.zeros(below + 1), self.pmf, np.zeros(above + 1)])
         self.first, self.pmf, self._absorbed = self.first - below, state[1:-1], 0.0
-        derivative = forward_equations(piece, self.first - 1.0 + np.arange(state.size))
+        derivative = _forward_equations(piece, self.first - 1.0 + np.arange(state.size))
         atol = _ATOL * min(1.0, self.tolerance / 1e-9)
         options = {"rtol": _RTOL, "atol": atol, "max_step": piece.max_step, **_STIFF}
         return Stepper(derivative, self.time, state, "vode", **options), margin, drift
@@ -135,7 +139,7 @@ class _Window:
 
 
 def transient_law(
-    queue: ErlangA, times: Array, *, start: float = 0.0, tolerance: float = 1e-9
+    queue: ErlangA, times: ArrayLike, *, start: float = 0.0, tolerance: float = 1e-9
 ) -> tuple[Tabulated, float]:
     """Return the law of Q at each time, and the probability mass that truncation dropped.
 
@@ -153,9 +157,8 @@ def transient_law(
     tolerance
         The most mass that may be dropped, from 1e-13 to 1e-3.
     """
-    times, start = _checks.sorted_times(times), _checks.number(start, "start")
-    if times[0] < start:
-        raise ValueError(f"times must not precede start, but {times[0]:g} precedes {start:g}")
+    queue, times = check_queue(queue), _checks.sorted_times(times)
+    start = _checks.start(start, times)
     if not 1e-13 <= _checks.number(tolerance, "tolerance") <= 1e-3:
         raise ValueError(f"tolerance must lie between 1e-13 and 1e-3, not {tolerance:g}")
     horizon = float(times[-1])
@@ -164,12 +167,13 @@ def transient_law(
     _refuse_too_large(queue, pieces, times.size)
 
     window, rows = _Window(queue.initial_table(), start, horizon, tolerance), []
-    for piece in pieces:
-        if piece.is_loss:
-            window.turn_away(piece.servers(piece.start))
-        stops = [*piece.select(times).tolist(), piece.end]
-        rows += [window.row() for _ in window.cross(piece, stops)][:-1]
-    return Tabulated.from_rows(rows, resolution=tolerance / 1000), float(window.lost)
+    with integrating():
+        for piece in pieces:
+            if piece.is_loss:
+                window.turn_away(piece.servers(piece.start))
+            stops = [*piece.select(times).tolist(), piece.end]
+            rows += [window.row() for _ in window.cross(piece, stops)][:-1]
+    return from_rows(rows, resolution=tolerance / 1000), float(window.lost)
 
 
 def _fluid_peak(queue: ErlangA, pieces: list[Piece]) -> float:

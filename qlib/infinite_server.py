@@ -14,6 +14,8 @@ from qlib._ode import Derivative, integrate
 from qlib.model import ErlangA, Piece, check_queue
 from qlib.rates import RateLike, Sinusoid, as_time_function
 
+__all__ = ["Ellipse", "limit_ellipse", "moments", "offered_load"]
+
 _LEVELS = np.array([1e-6, 0.01, 0.25, 0.5, 0.75, 0.99, 1 - 1e-6])
 
 

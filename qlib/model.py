@@ -14,6 +14,8 @@ from qlib._checks import Array
 from qlib.laws import Law, Poisson, Tabulated
 from qlib.rates import Constant, Function, RateLike, Steps, TimeFunction, as_time_function, nudged
 
+__all__ = ["ErlangA"]
+
 
 @dataclass(frozen=True, init=False)
 class ErlangA:
@@ -127,7 +129,7 @@ class ErlangA:
         """
         rates = self.arrival_rate, self.service_rate, self.abandonment_rate, self.servers
         edges = np.unique(np.concatenate([[start, end], *(r.jumps_in(start, end) for r in rates)]))
-        max_step = min(rate.max_step(end - start) for rate in rates)
+        max_step = min(rate.max_step(end) for rate in rates)
         for left, right in zip(edges.tolist(), [*edges[1:].tolist(), end], strict=True):
             arrival, service, abandonment, servers = (rate.on(left, right) for rate in rates)
             yield Piece(left, right, arrival, service, abandonment, servers, max_step)

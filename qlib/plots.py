@@ -19,6 +19,8 @@ from numpy.typing import ArrayLike
 from qlib import _checks
 from qlib.result import Result
 
+__all__ = ["QUANTITIES", "STYLES", "Style", "compare", "figure", "finish", "line", "shades"]
+
 
 @dataclass(frozen=True)
 class Style:

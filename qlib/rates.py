@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from qlib import _checks
 from qlib._checks import Array
 
+__all__ = ["MAX_CHANGES", "Function", "Sinusoid", "Steps", "TimeFunction"]
+
 MAX_CHANGES = 1_000_000
 """The most jumps, or cycles of a sinusoid, that one calculation will follow."""
 
@@ -48,7 +50,7 @@ class TimeFunction(ABC):
         return value, value
 
     def max_step(self, horizon: float) -> float:
-        """Return the longest step that a solver may take without a fresh look."""
+        """Return the longest step that a solver bound for time `horizon` may take unchecked."""
         return math.inf
 
 
@@ -165,7 +167,9 @@ class Steps(TimeFunction):
 
     def integral(self, end: float) -> float:
         """Return the integral from 0 to `end`: for a staffing plan, the server-hours."""
-        edges = np.unique([0.0, *self.jumps_in(0.0, _checks.number(end, "end")), end])
+        jumps = self.jumps_in(0.0, end := _checks.number(end, "end"))
+        # A value that starts a rounding error before the end does not count: it may be infinite.
+        edges = np.unique([0.0, *jumps[nudged(jumps) < end], end])
         return float(np.diff(edges) @ self((edges[:-1] + edges[1:]) / 2))
 
 
@@ -180,8 +184,8 @@ class Function(TimeFunction):
     Parameters
     ----------
     function
-        Takes one time and returns one number. The simulator is much faster if it also
-        takes an array.
+        Takes one time and returns one number, which only the staffing's may make infinite.
+        The simulator is much faster if it also takes an array.
     jumps
         Increasing times at which the function jumps or a burst begins or ends.
     name
@@ -204,22 +208,29 @@ class Function(TimeFunction):
         declared = _checks.sorted_times(self.jumps, "jumps") if np.size(self.jumps) else ()
         object.__setattr__(self, "jumps", tuple(map(float, declared)))
 
+    @property
+    def _infinite(self) -> bool:
+        return self.name == "servers"
+
+    def _label(self, t: float) -> str:
+        return f"{self.name} at time {round(t, 100):g}"  # the instant after 0 reads as 0
+
     def _at(self, t: float) -> float:
         value = self.function(t)
-        if isinstance(value, float) and 0 <= value < math.inf:
-            return value
-        return _checks.number(value, f"{self.name} at time {t:g}")
+        if (isinstance(value, float) or type(value) is int) and 0 <= value < math.inf:
+            return float(value)
+        return _checks.number(value, self._label(t), infinite=self._infinite)
 
     def __call__(self, t: ArrayLike) -> Any:
         times = np.asarray(t, dtype=float)
         if times.size > 1:
             try:
-                values = _checks.numbers(self.function(times), self.name)
+                values = _checks.numbers(self.function(times), self.name, infinite=self._infinite)
                 if values.shape == times.shape:
                     return values
             except (TypeError, ValueError, AttributeError, IndexError):
                 pass  # It takes one time at a time, or it has a bad value: the loop will tell.
-        return np.reshape([float(self._at(s)) for s in times.ravel().tolist()], times.shape)[()]
+        return np.reshape([self._at(s) for s in times.ravel().tolist()], times.shape)[()]
 
     def jumps_in(self, start: float, end: float) -> Array:
         return np.unique([t for t in self.jumps if start < t <= end])
@@ -244,13 +255,15 @@ class Function(TimeFunction):
         """
         declared = self.jumps_in(0.0, horizon)
         beside = np.nextafter(declared[declared < horizon], math.inf)
-        grid = np.unique([*np.linspace(0, horizon, _PROBES + 1), *declared, *beside]).tolist()
+        grid = np.unique(np.concatenate([np.linspace(0, horizon, _PROBES + 1), declared, beside]))
 
-        def level(t: float) -> int:
-            return _checks.whole(self._at(t), f"{self.name} at time {t:g}")
+        def level(t: float) -> float:
+            value = self._at(t)
+            return value if value == math.inf else _checks.whole(value, self._label(t))
 
-        starts, values = [0.0], [level(0.0)]
-        for low, probe in zip(grid, grid[1:], strict=False):
+        starts, values, seen = [0.0], [level(0.0)], self(grid)
+        for i in np.flatnonzero(seen[1:] != seen[:-1]):
+            low, probe = grid[i : i + 2].tolist()
             while level(probe) != values[-1]:
                 high = probe
                 while low < (middle := (low + high) / 2) < high:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from qlib._checks import Array
 from qlib.laws import Law
 
+__all__ = ["Result", "StandardErrors"]
+
 
 @dataclass(frozen=True, eq=False)
 class StandardErrors:

@@ -2,8 +2,8 @@
 
 Each measure takes a law, an array of laws such as ``result.law``, or a plain array of
 observations. For the number waiting or the idle servers, pass ``law.excess(k)`` or
-``law.idle(k)``. A parameter is one number, one for each law, or an array with further
-leading axes, which the answer keeps.
+``law.idle(k)``. A `level` or `gamma` is one number, one for each law, or an array with
+further leading axes, which the answer keeps.
 
 The Poisson and Gaussian laws use the closed forms of Pender (2016), and other laws are
 summed or integrated. A `RuntimeWarning` tells when the answer rests on probabilities
@@ -12,7 +12,7 @@ smaller than the law resolves, such as the outermost entries of the exact solver
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any
 
 import numpy as np
@@ -201,6 +201,8 @@ def _evaluate(
     """Apply a measure for each value of its one named parameter, and vouch for the answer."""
     if isinstance(law, Result):
         raise TypeError("law must be a law or a sample, not a Result: pass result.law")
+    if not isinstance(law, Law | Sized):
+        raise TypeError(f"law must be one of qlib.laws or a list of observations, not {law!r}")
     law = law if isinstance(law, Law) else Sample(law)
     ((name, parameter),) = named.items()
     leading = parameter.shape[: max(parameter.ndim - len(law.shape), 0)]

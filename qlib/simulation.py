@@ -9,8 +9,11 @@ from qlib import _checks
 from qlib._checks import Array
 from qlib._progress import ProgressBar
 from qlib.laws import Tabulated
+from qlib.laws._discrete import from_rows
 from qlib.model import ErlangA, Piece, check_queue, departure_rate, most_customers
 from qlib.result import Result, StandardErrors
+
+__all__ = ["MAX_EVENTS", "MAX_PATHS", "simulate"]
 
 MAX_EVENTS = 20_000_000_000
 """The most events, over all paths, that one simulation will attempt (some ten minutes)."""
@@ -56,9 +59,7 @@ def simulate(
     """
     queue, times = check_queue(queue), _checks.sorted_times(times)
     paths = _checks.whole(paths, "paths", minimum=1)
-    if seed is not None and not isinstance(seed, np.random.Generator):
-        _checks.whole(seed, "seed")
-    random, horizon = np.random.default_rng(seed), float(times[-1])
+    random, horizon = _checks.generator(seed), float(times[-1])
     queue = queue.with_whole_servers(horizon)
     pieces = list(queue.pieces(0.0, horizon))
     _refuse_too_large(queue, pieces, paths)
@@ -81,7 +82,7 @@ def simulate(
                     low = int(counts.min())
                     rows.append((low, np.bincount((counts - low).astype(np.int64)) / paths))
 
-    law, servers = Tabulated.from_rows(rows), queue.servers(times)
+    law, servers = from_rows(rows), queue.servers(times)
     errors = _standard_errors(law, servers, paths)
     return Result("simulation", times, law, servers, law.at_least(servers), standard_error=errors)
 

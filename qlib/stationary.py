@@ -14,6 +14,16 @@ from qlib._checks import Array
 from qlib.laws import Poisson, Tabulated
 from qlib.model import ErlangA, check_queue, departure_rate
 
+__all__ = [
+    "MAX_COUNTS",
+    "NoSteadyState",
+    "SteadyState",
+    "erlang_a",
+    "erlang_b",
+    "erlang_c",
+    "steady_state",
+]
+
 MAX_COUNTS = 20_000_000
 """The most counts over which a stationary law is tabulated."""
 
@@ -162,6 +172,7 @@ def erlang_a(
     >>> print(centre.service_level(1 / 3).round(4), round(centre.abandonment_probability, 4))
     0.9168 0.014
     """
+    servers = _checks.number(servers, "servers", infinite=True)
     state = SteadyState(
         _checks.number(arrival_rate, "arrival_rate"),
         _checks.positive(service_rate, "service_rate"),

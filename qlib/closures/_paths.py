@@ -138,9 +138,7 @@ def transient_law(queue: ErlangA, times: ArrayLike, method: str, *, start: float
     [12.138  4.666]
     """
     queue, times = check_queue(queue), _checks.sorted_times(times)
-    start = _checks.number(start, "start")
-    if times[0] < start:
-        raise ValueError(f"times must not precede start, but {times[0]:g} precedes {start:g}")
+    start = _checks.start(start, times)
     grid = np.union1d(times, np.linspace(start, times[-1], _CHECKPOINTS))
     path = _path(queue, grid, method)
     _check_range(method, path, grid)

@@ -8,4 +8,4 @@ from qlib.laws._poisson import Poisson
 from qlib.laws._quadratic import QuadraticGaussian
 from qlib.laws._sample import Sample
 
-__all__ = ["Gaussian", "GramCharlier", "Law", "Poisson", "Sample", "QuadraticGaussian", "Tabulated"]
+__all__ = ["Gaussian", "GramCharlier", "Law", "Poisson", "QuadraticGaussian", "Sample", "Tabulated"]

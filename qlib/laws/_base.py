@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from qlib import _checks
 from qlib._checks import Array
 
+_UNLIMITED = 1e100  # stands for infinitely many servers, with room to be squared
+
 
 class Law(ABC):
     """The law of a random variable X, or an array of such laws.
@@ -66,7 +68,7 @@ class Law(ABC):
         return np.divide(excess, above, out=np.zeros(self.shape), where=above > 0)
 
     def _probability(self, x: ArrayLike, *, upper: bool, strict: bool) -> Any:
-        return np.clip(self._tail(real(x, "x"), upper=upper, strict=strict), 0.0, 1.0)[()]
+        return np.clip(self._tail(self._argument(x, "x"), upper=upper, strict=strict), 0.0, 1.0)[()]
 
     def cdf(self, x: ArrayLike) -> Any:
         """Return P(X <= x)."""
@@ -82,7 +84,8 @@ class Law(ABC):
 
     def quantile(self, level: ArrayLike) -> Any:
         """Return the least x with P(X <= x) >= level."""
-        return np.asarray(self._quantile(_checks.probabilities(level, "level"), upper=False))[()]
+        level = self._argument(_checks.probabilities(level, "level"), "level")
+        return np.asarray(self._quantile(level, upper=False))[()]
 
     def expect(self, function: Callable[[Array], Array], kinks: Sequence[ArrayLike] = ()) -> Any:
         """Return E[function(X)], for a function that is smooth away from `kinks`.
@@ -129,12 +132,36 @@ class Law(ABC):
         return np.divide(cumulant, scale, out=np.zeros(self.shape), where=scale > 0)[()]
 
     def excess(self, k: ArrayLike) -> "Law":
-        """Return the law of (X - k)+: with k servers, the number who wait."""
-        return Hinge(self, self._per_law(k, "k"), sign=1)
+        """Return the law of (X - k)+: with k servers, the number who wait.
+
+        An array of k gives an array of laws. An infinite k leaves nobody waiting.
+        """
+        return self._hinges(np.minimum(self._argument(k, "k"), _UNLIMITED), sign=1)
 
     def idle(self, k: ArrayLike) -> "Law":
-        """Return the law of (k - X)+: with k servers, the number who are idle."""
-        return Hinge(self, self._per_law(k, "k"), sign=-1)
+        """Return the law of (k - X)+: with k servers, the number who are idle.
+
+        An array of k gives an array of laws.
+        """
+        return self._hinges(self._argument(k, "k"), sign=-1)
+
+    def _hinges(self, k: Array, sign: int) -> "Law":
+        """Return a hinge for each k, repeating the laws if there are more of k than of them."""
+        law, shape = self, np.broadcast_shapes(self.shape, k.shape)
+        if shape != self.shape:
+            law = self[(np.newaxis,) * (len(shape) - len(self.shape))]
+            law = law[tuple(np.broadcast_to(axis, shape) for axis in np.indices(law.shape))]
+        return law._hinge(law._per_law(k, "k"), sign)
+
+    def _hinge(self, k: Array, sign: int) -> "Law":
+        return Hinge(self, k, sign)
+
+    def _argument(self, values: ArrayLike, name: str) -> Array:
+        """Return numbers of either sign, infinity allowed, that broadcast against the laws."""
+        checked = _checks.numbers(values, name, minimum=-math.inf, infinite=True)
+        if checked.ndim and self.shape:
+            _checks.broadcast(law=np.broadcast_to(0, self.shape), **{name: checked})
+        return checked
 
     def _per_law(self, values: ArrayLike, name: str) -> Array:
         checked = _checks.numbers(values, name, minimum=-math.inf)
@@ -197,11 +224,6 @@ class Hinge(Law):
 
     def _from_base(self, points: Array) -> Array:
         return np.maximum(self.sign * (points - self.k), 0.0)
-
-
-def real(values: ArrayLike, name: str) -> Array:
-    """Return checked numbers of either sign, infinity allowed."""
-    return _checks.numbers(values, name, minimum=-math.inf, infinite=True)
 
 
 def along_first_axis(values: ArrayLike, shape: tuple[int, ...]) -> Array:

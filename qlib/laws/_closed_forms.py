@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from qlib._checks import Array
 from qlib.laws._base import Hinge, Law
@@ -39,13 +38,8 @@ class Tractable(Law):
     def _overshoot(self, x: Array) -> Array:
         return self._mean_distance(x, upper=True)
 
-    def excess(self, k: ArrayLike) -> Law:
-        """Return the law of (X - k)+: with k servers, the number who wait."""
-        return TractableHinge(self, self._per_law(k, "k"), sign=1)
-
-    def idle(self, k: ArrayLike) -> Law:
-        """Return the law of (k - X)+: with k servers, the number who are idle."""
-        return TractableHinge(self, self._per_law(k, "k"), sign=-1)
+    def _hinge(self, k: Array, sign: int) -> Law:
+        return TractableHinge(self, k, sign)
 
 
 class TractableHinge(Hinge):

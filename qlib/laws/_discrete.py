@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from qlib import _checks
 from qlib._checks import Array
-from qlib.laws._base import Law, real
+from qlib.laws._base import Law
 
 
 class Counts(Law):
@@ -83,27 +83,19 @@ class Tabulated(Counts):
         table /= totals
         table.flags.writeable = False
         self.pmf = table
-        self.first = self._per_law(_whole_numbers(first, "first"), "first").astype(np.int64)
+        self.first = self._per_law(_checks.whole_numbers(first, "first"), "first").astype(np.int64)
         self._floor = _checks.number(resolution, "resolution")
 
     @classmethod
     def from_sample(cls, sample: ArrayLike) -> "Tabulated":
         """Return the empirical law of the counts along the last axis of `sample`."""
-        counts = np.atleast_1d(_whole_numbers(sample, "sample")).astype(np.int64)
+        counts = np.atleast_1d(_checks.whole_numbers(sample, "sample")).astype(np.int64)
         if counts.size == 0:
             raise ValueError("sample must hold at least one count")
         first = counts.min(axis=-1)
         counts -= first[..., None]
         table = np.apply_along_axis(np.bincount, -1, counts, minlength=counts.max() + 1)
         return cls(table / counts.shape[-1], first)
-
-    @classmethod
-    def from_rows(cls, rows: Sequence[tuple[int, Array]], resolution: float = 0.0) -> "Tabulated":
-        """Return an array of laws from pairs (first, pmf) of unequal length."""
-        table = np.zeros((len(rows), max(pmf.size for _, pmf in rows)))
-        for row, (_, pmf) in zip(table, rows, strict=True):
-            row[: pmf.size] = pmf
-        return cls(table, [first for first, _ in rows], resolution=resolution)
 
     def __repr__(self) -> str:
         return f"<Tabulated of shape {self.shape}, on {self.pmf.shape[-1]} counts>"
@@ -114,7 +106,9 @@ class Tabulated(Counts):
 
     def __getitem__(self, index: Any) -> "Tabulated":
         first = self.first[index]
-        return Tabulated(self.pmf[index], first, resolution=self._floor)
+        return Tabulated(
+            self.pmf[(*np.index_exp[index], slice(None))], first, resolution=self._floor
+        )
 
     @property
     def _resolution(self) -> float:
@@ -127,7 +121,7 @@ class Tabulated(Counts):
 
     def probability(self, n: ArrayLike) -> Any:
         """Return P(X = n)."""
-        count = real(n, "n")
+        count = self._argument(n, "n")
         listed = (count == np.floor(count)) & (count >= self.first)
         padded = np.concatenate([self.pmf, np.zeros((*self.shape, 1))], axis=-1)
         return np.where(listed, self._look_up(padded, count), 0.0)[()]
@@ -150,8 +144,9 @@ class Tabulated(Counts):
         return self.first + 0.0, self.first + (self.pmf.shape[-1] - 1.0)
 
 
-def _whole_numbers(values: ArrayLike, name: str) -> Array:
-    checked = _checks.numbers(values, name)
-    if np.any(fractional := checked != np.floor(checked)):
-        raise ValueError(f"{name} must hold whole numbers, not {checked[fractional][0]:g}")
-    return checked
+def from_rows(rows: Sequence[tuple[int, Array]], resolution: float = 0.0) -> Tabulated:
+    """Return an array of laws from pairs (first, pmf) of unequal length."""
+    table = np.zeros((len(rows), max(pmf.size for _, pmf in rows)))
+    for row, (_, pmf) in zip(table, rows, strict=True):
+        row[: pmf.size] = pmf
+    return Tabulated(table, [first for first, _ in rows], resolution=resolution)

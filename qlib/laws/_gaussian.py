@@ -51,8 +51,9 @@ class Gaussian(Tractable):
     """
 
     def __init__(self, mean: ArrayLike, variance: ArrayLike) -> None:
-        self._mean, self._variance = np.broadcast_arrays(
-            _checks.numbers(mean, "mean", minimum=-math.inf), _checks.numbers(variance, "variance")
+        self._mean, self._variance = _checks.broadcast(
+            mean=_checks.numbers(mean, "mean", minimum=-math.inf),
+            variance=_checks.numbers(variance, "variance"),
         )
         self._deviation = np.sqrt(self._variance)
 

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from qlib._checks import Array
-from qlib.laws._base import real
 from qlib.laws._gaussian import normal_density, normal_nodes
 from qlib.laws._shaped import FAR, Shaped, first_true
 
@@ -52,11 +51,11 @@ class GramCharlier(Shaped):
 
     def density(self, x: ArrayLike) -> Array:
         """Return the density at x, which is never negative; 0 for a point mass."""
-        return self.series_density(x) * self._kept(self._score(real(x, "x"))) + 0.0
+        return self.series_density(x) * self._kept(self._score(self._argument(x, "x"))) + 0.0
 
     def series_density(self, x: ArrayLike) -> Array:
         """Return the series itself at x, negative parts included; 0 for a point mass."""
-        z = self._score(real(x, "x"))
+        z = self._score(self._argument(x, "x"))
         scale = np.where(self._deviation > 0, self._deviation, np.inf)
         return normal_density(z) * self._polynomial(z) / scale
 

@@ -11,7 +11,7 @@ from scipy import special
 
 from qlib import _checks
 from qlib._checks import Array
-from qlib.laws._base import along_first_axis, real
+from qlib.laws._base import along_first_axis
 from qlib.laws._closed_forms import Tractable, refuse_too_many
 from qlib.laws._discrete import Counts, Tabulated
 
@@ -48,7 +48,7 @@ class Poisson(Counts, Tractable):
 
     def probability(self, n: ArrayLike) -> Any:
         """Return P(X = n)."""
-        count = real(n, "n")
+        count = self._argument(n, "n")
         possible = (count == np.floor(count)) & np.isfinite(count)
         return np.exp(_log_mass(np.where(possible, count, -1.0), self._mean))[()]
 

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from qlib._checks import Array
-from qlib.laws._base import real
 from qlib.laws._gaussian import normal_density, normal_nodes
 from qlib.laws._shaped import FAR, MAX_SKEWNESS, Shaped
 
@@ -52,7 +51,7 @@ class QuadraticGaussian(Shaped):
 
     def density(self, x: ArrayLike) -> Array:
         """Return the density at x; 0 for a point mass."""
-        near, far, slope = self._roots(self._score(real(x, "x")))
+        near, far, slope = self._roots(self._score(self._argument(x, "x")))
         scale = slope * self._deviation
         return (normal_density(near) + normal_density(far)) / np.where(scale > 0, scale, np.inf)
 

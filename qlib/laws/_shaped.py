@@ -61,10 +61,10 @@ class Shaped(Law):
     def __init__(
         self, mean: ArrayLike, variance: ArrayLike, nearest: bool, **higher: ArrayLike
     ) -> None:
-        given = np.broadcast_arrays(
-            _checks.numbers(mean, "mean", minimum=-math.inf),
-            _checks.numbers(variance, "variance"),
-            *(_checks.numbers(value, name, minimum=-math.inf) for name, value in higher.items()),
+        given = _checks.broadcast(
+            mean=_checks.numbers(mean, "mean", minimum=-math.inf),
+            variance=_checks.numbers(variance, "variance"),
+            **{name: _checks.numbers(x, name, minimum=-math.inf) for name, x in higher.items()},
         )
         self._given = np.array(given)
         if not nearest and (fault := beyond_reach(self._given)):

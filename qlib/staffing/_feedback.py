@@ -66,6 +66,12 @@ def staff(
     queue: ErlangA, periods: Sequence[Period], targets: Sequence[Target], method: str
 ) -> list[int]:
     """Return, period by period, the fewest servers that meet the target throughout."""
+    load = max(period.load.max() for period in periods)
+    if method == "exact" and load > exact.MAX_CUSTOMERS:  # now, and not after the earlier periods
+        raise ValueError(
+            f"the offered load reaches {load:,.0f}, past the exact solver's limit of "
+            f"{exact.MAX_CUSTOMERS:,} customers. Use method='gva', whose cost does not grow."
+        )
     levels: list[int] = []
     margin = 0.0  # what the last period needed beyond its peak offered load: the next first guess
     for period, target in zip(periods, targets, strict=True):

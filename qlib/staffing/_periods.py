@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from qlib import _checks, infinite_server
 from qlib._checks import Array
 from qlib.model import ErlangA, Piece, check_queue
-from qlib.rates import Function
 
 _CELLS = 6  # the fewest equal parts into which a stretch without jumps is cut
 _GROWTH = 1.6  # how fast the gaps between looks widen after a jump
@@ -25,32 +24,19 @@ class Period:
     load: Array
 
 
-@dataclass(frozen=True)
-class _Probed(Function):
-    """A plain function that is looked at as often over the whole plan as over one solve."""
-
-    step: float = math.inf
-
-    def max_step(self, horizon: float) -> float:
-        return self.step
-
-
 def divide(queue: ErlangA, edges: ArrayLike) -> tuple[ErlangA, list[Period]]:
     """Return the queue without its servers, and the periods between `edges`."""
     queue = check_queue(queue).replace(servers=math.inf)
-    bounds = _checks.sorted_times(edges, "edges", strict=True).tolist()
-    if len(bounds) < 2:
-        raise ValueError("edges must hold at least two times: the start and end of a period")
+    bounds = _checks.edges(edges).tolist()
     if bounds[0] != 0:
         raise ValueError(f"edges must begin at time 0, not at {bounds[0]:g}")
-    for name in ("arrival_rate", "service_rate", "abandonment_rate"):
-        if isinstance(rate := getattr(queue, name), Function):
-            probed = _Probed(rate.function, rate.jumps, step=rate.max_step(bounds[-1]))
-            queue = queue.replace(**{name: probed})
 
-    present = float(queue.initial_cumulants()[0])
+    present, step = (
+        float(queue.initial_cumulants()[0]),
+        next(queue.pieces(0.0, bounds[-1])).max_step,
+    )
     pieces = [list(queue.pieces(start, end))[:-1] for start, end in pairwise(bounds)]
-    looks = [np.unique(np.concatenate([_looks(p, present) for p in own])) for own in pieces]
+    looks = [np.unique(np.concatenate([_looks(p, present, step) for p in own])) for own in pieces]
     looks = list(map(_with_peaks, looks, _loads(queue, looks)))
     return queue, list(map(Period, pieces, looks, _loads(queue, looks)))
 
@@ -68,13 +54,14 @@ def _with_peaks(times: Array, values: Array) -> Array:
     return np.union1d(times, middles[i] + share * (middles[i + 1] - middles[i]))
 
 
-def _looks(piece: Piece, present: float) -> Array:
+def _looks(piece: Piece, present: float, step: float) -> Array:
     """Return times that resolve both the rates and the quick response to a jump.
 
-    One lies just inside each end, so that a peak next to an end shows as a local maximum.
+    `step` is the longest that a solver could take over the whole plan. One time lies just
+    inside each end, so that a peak next to an end shows as a local maximum.
     """
     t, length = piece.start, piece.end - piece.start
-    cells = max(_CELLS, math.ceil(3 * length / piece.max_step))
+    cells = max(_CELLS, math.ceil(3 * length / step))
     leaving = piece.service_rate(t) + (0.0 if piece.is_loss else piece.abandonment_rate(t))
     events = 2 * piece.arrival_rate(t) + leaving * (1 + present)  # per unit of time, roughly
     first = 0.1 / max(events, 10 * cells / length)

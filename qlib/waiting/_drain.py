@@ -13,7 +13,9 @@ from qlib.waiting._schedule import closed_for_good, windows
 _EMPTY = 1e-30  # with no servers the cumulants would decay until the integrator underflows
 
 
-def _cross(method: str, piece: Piece, cumulants: Array) -> tuple[float | None, Array]:
+def _cross(
+    method: str, piece: Piece, cumulants: Array, waited: float
+) -> tuple[float | None, Array]:
     """Return the time in `piece` at which the mean reaches the staffing, if any, and the state."""
 
     def derivative(t: float, state: Array) -> Array:
@@ -22,7 +24,7 @@ def _cross(method: str, piece: Piece, cumulants: Array) -> tuple[float | None, A
         return closures.cumulant_rates(method, state, 0.0, *rates)
 
     def line(t: float, state: Array) -> float:
-        servers = piece.servers(t)
+        servers = min(piece.servers(t), 1e15)  # finite, for the root finder
         return state[0] - servers if servers else 1.0  # an empty line is no use with no server
 
     if line(piece.start, cumulants) <= 0:
@@ -30,7 +32,9 @@ def _cross(method: str, piece: Piece, cumulants: Array) -> tuple[float | None, A
     if piece.end - piece.start <= 1e-13 * piece.end:
         return None, cumulants
     line.terminal = True  # type: ignore[attr-defined]
-    options = {"rtol": 1e-9, "atol": 1e-11, "max_step": min(10 * piece.max_step, 1e300)}
+    # A crossing that is undone within one step goes unseen, so the steps are shorter than the
+    # equations need. They lengthen with the wait, or one that never ends would take for ever.
+    options = {"rtol": 1e-9, "atol": 1e-11, "max_step": max(piece.max_step / 4, waited / 200)}
     path = solve_ivp(
         derivative, (piece.start, piece.end), cumulants, "LSODA", events=line, **options
     )
@@ -48,7 +52,7 @@ def _delay(queue: ErlangA, method: str, t: float, cumulants: Array) -> float:
                 raise ValueError(
                     "an approximation cannot take an infinite abandonment_rate: use method='exact'"
                 )
-            served, cumulants = _cross(method, piece, cumulants)
+            served, cumulants = _cross(method, piece, cumulants, piece.start - t)
             if served is not None:
                 return served - t
     return math.inf

@@ -77,7 +77,7 @@ def _panels(queue: ErlangA, edges: Array, x: float) -> Array:
         events = width * (queue.arrival_rate.bounds(low, high)[1] + busy * queue.service_rate(low))
         depth = math.ceil(math.log(max(events / 16, 1.0), _GRADING))
         offsets = width / _GRADING ** np.arange(1, depth + 1)
-        smooth = math.ceil(width / (4 * queue.arrival_rate.max_step(end - start)))
+        smooth = math.ceil(width / (4 * queue.arrival_rate.max_step(end)))
         parts += [low + offsets, high - offsets, np.linspace(low, high, smooth + 1)[1:-1]]
     return np.unique(np.concatenate(parts))
 
@@ -114,11 +114,8 @@ def _averages(
 ) -> tuple[Array, Array, Array, Array, Tabulated]:
     """Return the edges, arrivals, busy servers, each table's average, and the law at the edges."""
     queue, x = check_queue(queue), _checks.number(x, "x", infinite=True)
-    edges = _checks.sorted_times(edges, "edges", strict=True)
-    if edges.size < 2:
-        raise ValueError("edges must hold at least two times: the ends of one interval")
-    if edges[0] < _checks.number(start, "start"):
-        raise ValueError(f"edges must not precede start, but {edges[0]:g} precedes {start:g}")
+    edges = _checks.edges(edges)
+    start = _checks.start(start, edges, "edges")
     at_edges: list[Tabulated] = []
 
     def integrand(nodes: Array) -> Array:

@@ -12,7 +12,7 @@ from qlib.laws import Law
 from qlib.model import ErlangA, check_queue
 from qlib.waiting import _chain, _drain, _green_soares
 from qlib.waiting._schedule import stranded_from
-from qlib.waiting._tables import Table, averaged, broadcast, given, laws_at
+from qlib.waiting._tables import Table, averaged, given, laws_at
 
 _TAILS: dict[str, Table] = {"exact": _chain.tail, **_green_soares.TAILS}
 _MEANS: dict[str, Table] = {"exact": _chain.mean, "recursion": _green_soares.mean}
@@ -185,7 +185,7 @@ def quantile(
     """
     times = _times(times)
     laws, index = laws_at(queue, times, law)
-    times, level = broadcast(times=times, level=_checks.probabilities(level, "level"))
+    times, level = _checks.broadcast(times=times, level=_checks.probabilities(level, "level"))
     index = np.broadcast_to(index, times.shape)
 
     def too_short(x: Array, where: Array) -> Array:

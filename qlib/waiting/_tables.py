@@ -21,15 +21,6 @@ MAX_FOUND = 1_000_000
 _ENTRIES, _ROWS = 2_000_000, 256  # the most in one table
 
 
-def broadcast(**arrays: Array) -> list[Array]:
-    """Broadcast named arrays together, with an error that names them."""
-    try:
-        return list(np.broadcast_arrays(*arrays.values()))
-    except ValueError:
-        shapes = ", ".join(f"{name} has shape {a.shape}" for name, a in arrays.items())
-        raise ValueError(f"the arguments do not broadcast together: {shapes}") from None
-
-
 def _batches(rows: int, most_found: float) -> Iterator[slice]:
     if most_found > MAX_FOUND:
         raise ValueError(f"found must be at most {MAX_FOUND:,}, not {most_found:,.0f}")
@@ -40,11 +31,9 @@ def _batches(rows: int, most_found: float) -> Iterator[slice]:
 def given(table: Table, found: ArrayLike, queue: ErlangA, t: ArrayLike, x: ArrayLike) -> Array:
     """Return the table's entry for each number found, arrival time and threshold."""
     check_rates(check_queue(queue))
-    counts = _checks.numbers(found, "found")
-    if np.any(fractional := counts != np.floor(counts)):
-        raise ValueError(f"found must be a whole number, not {counts[fractional][0]:g}")
+    counts = _checks.whole_numbers(found, "found")
     t, x = _checks.numbers(t, "t"), _checks.numbers(x, "x", infinite=True)
-    counts, t, x = broadcast(found=counts, t=t, x=x)
+    counts, t, x = _checks.broadcast(found=counts, t=t, x=x)
     cases, case = np.unique(np.stack([t.ravel(), x.ravel()], axis=1), axis=0, return_inverse=True)
     result, case = np.zeros(counts.shape), case.reshape(counts.shape)
     for batch in _batches(len(cases), counts.max(initial=0)):
@@ -76,7 +65,7 @@ def averaged(
     table: Table, queue: ErlangA, times: Array, x: Array, laws: Tabulated, index: Array
 ) -> Array:
     """Average the table over the number found: Green and Soares (2004), (1) and (2)."""
-    times, x = broadcast(times=times, x=x)
+    times, x = _checks.broadcast(times=times, x=x)
     index = np.broadcast_to(index, times.shape).ravel()
     order, result = np.argsort(times, axis=None, kind="stable"), np.zeros(times.size)
     width = laws.pmf.shape[1]

@@ -149,9 +149,7 @@ def simulate(
     >>> print(abs(value - 1) < 3 * error)
     [ True]
     """
-    if seed is not None and not isinstance(seed, np.random.Generator):
-        _checks.whole(seed, "seed")
-    queue, random = check_queue(queue), np.random.default_rng(seed)
+    queue, random = check_queue(queue), _checks.generator(seed)
     result = simulation.simulate(queue, times, paths, random, progress=progress)
     behind_closed_doors, waits, abandoned = queue.replace(arrival_rate=0.0), [], []
     for i, t in enumerate(result.times.tolist()):

@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from qlib.laws import Gaussian, Poisson, Tabulated
+from qlib import risk
+from qlib.laws import Gaussian, GramCharlier, Poisson, QuadraticGaussian, Sample, Tabulated
 
 seeded = settings(max_examples=60, derandomize=True, deadline=None)
 
@@ -75,9 +76,72 @@ def test_an_array_of_laws_answers_as_its_members_do(law):
         (lambda: Tabulated([1.5, -0.5]), "pmf"),
         (lambda: Tabulated.from_sample([1.5]), "sample"),
         (lambda: Poisson(1).quantile(1), "level"),
-        (lambda: Poisson([1, 2]).excess([1, 2, 3]), "k must be one number"),
+        (lambda: Poisson([1, 2]).excess([1, 2, 3]), "k has shape"),
+        (lambda: Poisson([1, 2]).cdf([1, 2, 3]), "x has shape"),
+        (lambda: Gaussian([1, 2], [1, 2, 3]), "variance has shape"),
     ],
 )
 def test_bad_arguments_are_named(make, name):
     with pytest.raises(ValueError, match=name):
         make()
+
+
+@pytest.mark.parametrize(
+    ("law", "kind", "expected"),
+    [
+        (Poisson(100), "Q", [100.000000000, 100.000000000, 117.575874031]),
+        (Poisson(100), "excess", [2.004105186, 18.122314006, 12.575874031]),
+        (Poisson(100), "idle", [7.004105186, 53.803758942, 22.010711013]),
+        (Gaussian(100, 120), "Q", [100.000000000, 120.000000000, 119.224879041]),
+        (Gaussian(100, 120), "excess", [2.317680600, 21.924565724, 14.224879041]),
+        (Gaussian(100, 120), "idle", [7.317680600, 64.155341547, 24.224879041]),
+    ],
+)
+def test_reference_mean_variance_and_mean_from_the_quantile_up(law, kind, expected):
+    law = law if kind == "Q" else getattr(law, kind)(105)
+    point = law.quantile(0.9)
+    found = law.mean, law.variance, point + law.excess(point).mean / law.at_least(point)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)
+
+
+PAIRS = pytest.mark.parametrize(
+    "pair",
+    [
+        Poisson([0, 3]),
+        Gaussian([2, 3], [0, 4]),
+        QuadraticGaussian([2, 3], [0, 4], 2),
+        GramCharlier([2, 3], [0, 4], 2, 1),
+        Tabulated([[1, 0, 0], [0.2, 0.3, 0.5]], first=[1, 2]),
+        Sample([[1, 1], [0.5, 4]]),
+        Poisson([0, 3]).idle(5),
+    ],
+    ids=lambda law: type(law).__name__,
+)
+
+
+@PAIRS
+@pytest.mark.parametrize("kind", ["excess", "idle"])
+def test_an_array_of_thresholds_gives_an_array_of_laws(pair, kind):
+    levels = range(1, 4)
+    expected = np.array([[getattr(law, kind)(k).mean for law in pair] for k in levels])
+    np.testing.assert_allclose(getattr(pair[1], kind)(levels).mean, expected[:, 1])
+    grid = getattr(pair, kind)(np.c_[levels])
+    np.testing.assert_allclose(grid.mean, expected)
+    np.testing.assert_allclose(grid[..., 1].mean, expected[:, 1])
+
+
+@PAIRS
+@pytest.mark.filterwarnings("error")
+def test_nobody_waits_for_unlimited_servers(pair):
+    waiting = pair.excess(np.inf)
+    for value in (
+        waiting.variance,
+        waiting.skewness,
+        waiting.sf(0),
+        risk.average_value_at_risk(waiting, 0.9),
+        risk.mean_deviation(waiting, 1, 1.5),
+        risk.entropic(waiting, 0.5),
+    ):
+        np.testing.assert_allclose(value, 0, atol=1e-14)
+    with pytest.raises(ValueError, match="k must be finite"):
+        pair.idle(np.inf)

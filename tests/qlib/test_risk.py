@@ -271,6 +271,7 @@ def test_axioms_that_fail():
     ("call", "error", "message"),
     [
         (lambda: risk.value_at_risk(Poisson(1), 90), ValueError, "level must lie"),
+        (lambda: risk.tail_mean(stats.poisson(3), 0.9), TypeError, "one of qlib.laws"),
         (lambda: risk.tail_mean([], 0.9), ValueError, "at least one"),
         (lambda: risk.tail_mean([1, np.nan], 0.9), ValueError, "NaN"),
         (lambda: risk.mean_variance(solve(ErlangA(1, 1), [1]), 1), TypeError, "result.law"),

@@ -87,3 +87,13 @@ def test_a_hopeless_run_is_refused():
         simulate(ErlangA(1e9, 1), [10])
     with pytest.raises(ValueError, match="paths"):
         simulate(ErlangA(1, 1), [10], paths=0)
+
+
+def test_a_seed_is_any_whole_number():
+    def run(seed):
+        return simulate(ErlangA(9, 1), [1, 2], paths=200, seed=seed).mean.tolist()
+
+    assert run(1.0) == run(1) == run(np.random.default_rng(1))
+    assert run(2**80) != run(2**80 + 1)
+    with pytest.raises(ValueError, match="seed must be a whole number"):
+        run(1.5)

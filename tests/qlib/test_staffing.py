@@ -190,3 +190,9 @@ def test_bad_measures():
         staffing.by_risk(QUEUE, [0, 1], lambda law: 3)
     with pytest.raises(ValueError, match="NaN"):
         staffing.by_risk(QUEUE, [0, 1], lambda law: law.mean * np.nan)
+
+
+def test_a_plan_that_will_outgrow_the_exact_solver_is_refused_before_any_solve(monkeypatch):
+    monkeypatch.delattr(exact, "transient_law")
+    with pytest.raises(ValueError, match="offered load reaches .* method='gva'"):
+        staffing.stabilize(ErlangA(1e6, 1, 0.5), [0, 0.1, 0.2, 2], 0.1)

@@ -81,3 +81,8 @@ def test_edge_cases(arguments, expected):
     state = erlang_a(*arguments)
     found = state.delay_probability, state.abandonment_probability, state.mean_wait
     assert (*found, state.service_level(1)) == pytest.approx(expected)
+
+
+def test_an_array_of_servers_is_named():
+    with pytest.raises(TypeError, match="servers must be a number"):
+        erlang_b(2, np.array([1, 2]))

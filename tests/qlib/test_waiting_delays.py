@@ -85,6 +85,15 @@ def test_the_fluid_delay_meets_the_staffing_to_come():
     assert waiting.mean(ErlangA(5, 1, 0.5, lambda t: 3 * (t < 1)), 2, "fluid") == math.inf
 
 
+@pytest.mark.parametrize(("amplitude", "frequency"), [(5, 200), (1, 100)])
+def test_the_fluid_delay_ends_at_the_first_of_many_crossings(amplitude, frequency):
+    # With equal rates the mean ignores the staffing, so nothing else shortens the steps.
+    servers, t = Sinusoid(10, amplitude, frequency, -1.5), np.linspace(0, 1, 100_001)
+    first = t[np.argmax(20 * np.exp(-t) <= servers(t))]
+    queue = ErlangA(0, 1, 1, servers, initial=20)
+    assert waiting.mean(queue, 0, "fluid") == pytest.approx([first], abs=1e-5)
+
+
 def assert_agrees(estimate, exact):
     assert np.all(abs(estimate.value - exact) <= 4 * estimate.standard_error + 2e-4)
 

@@ -1,11 +1,11 @@
-"""Each identity is proved as it should read, and refused with a plausible slip in it."""
+"""Hermite calculus, Stein's lemmas and the closures that are built on them."""
 
 import numpy as np
 import pytest
 import sympy as sp
 from scipy import integrate, stats
 
-from qlib import ErlangA, stationary, symbolic
+from qlib import symbolic
 from qlib.symbolic import NotProved, hermite, verify
 from qlib.symbolic import gaussian_expectation as E
 from qlib.symbolic.symbols import (
@@ -29,12 +29,6 @@ R = sp.Rational
 KINKS = [sp.Heaviside(x - chi), sp.Max(x - chi, 0), sp.Min(x, chi), sp.Max(chi - x, 0)]
 
 
-def holds(derived, right, *, not_):
-    verify(derived, right)
-    with pytest.raises(NotProved):
-        verify(derived, not_)
-
-
 def gaussian_quadrature(f, kink):
     pieces = [(-14, kink), (kink, 14)]
     return sum(integrate.quad(lambda y: f(y) * stats.norm.pdf(y), *piece)[0] for piece in pieces)
@@ -42,13 +36,13 @@ def gaussian_quadrature(f, kink):
 
 class TestHermite:
     @pytest.mark.parametrize("n", range(2, 10))
-    def test_recurrence_and_derivative(self, n):
+    def test_recurrence_and_derivative(self, holds, n):
         holds(hermite(n), sp.hermite_prob(n, x), not_=sp.hermite(n, x))
         lower, same = hermite(n - 1), hermite(n)
         holds(hermite(n + 1), x * same - n * lower, not_=x * same - lower)
         holds(same.diff(x), n * lower, not_=2 * n * lower)
 
-    def test_orthogonality(self):
+    def test_orthogonality(self, holds):
         gram = sp.Matrix(6, 6, lambda i, j: E(hermite(i) * hermite(j)))
         holds(gram, sp.diag(*map(sp.factorial, range(6))), not_=sp.eye(6))
 
@@ -73,14 +67,14 @@ class TestHermite:
         ],
         ids=str,
     )
-    def test_lemmas_a6_and_a7(self, polynomial, published):
+    def test_lemmas_a6_and_a7(self, holds, polynomial, published):
         slip = [published[0] + 1, *published[1:]]
         holds(symbolic.hermite_coefficients(polynomial), published, not_=slip)
 
 
 class TestStein:
     @pytest.mark.parametrize("power", [0, 1, 3])
-    def test_the_integrals_agree_with_sympy_integrate(self, power):
+    def test_the_integrals_agree_with_sympy_integrate(self, holds, power):
         direct = sp.integrate(x**power * phi(x).rewrite(sp.erf), (x, chi, sp.oo))
         holds(E(x**power * sp.Heaviside(x - chi)), direct, not_=direct + Phibar(chi))
 
@@ -101,13 +95,13 @@ class TestStein:
 
     @pytest.mark.parametrize("f", [x**5 + x**6, *KINKS, sp.Heaviside(2 * chi - 2 * x)], ids=str)
     @pytest.mark.parametrize("n", range(1, 5))
-    def test_stein_and_its_hermite_form(self, f, n):
+    def test_stein_and_its_hermite_form(self, holds, f, n):
         holds(E(hermite(n) * f), E(f.diff(x, n)), not_=E(f.diff(x, n + 1)) / 2)
         if n > 1:
             with pytest.raises(NotProved):
                 verify(E(x**n * f), E(f.diff(x, n)))
 
-    def test_the_kinks_of_the_queue(self):
+    def test_the_kinks_of_the_queue(self, holds):
         excess = sp.Max(x - chi, 0)
         holds(E(excess), phi(chi) - chi * Phibar(chi), not_=phi(chi) + chi * Phibar(chi))
         holds(E(x * excess), Phibar(chi), not_=1 - Phibar(chi))
@@ -116,7 +110,7 @@ class TestStein:
 
     @pytest.mark.parametrize("f", [Q, Q**2 - 3, Q**5], ids=str)
     @pytest.mark.parametrize("start", [0, 1, 4])
-    def test_chen_stein(self, f, start):
+    def test_chen_stein(self, holds, f, start):
         def expect(g, start):
             return symbolic.poisson_expectation(g, start=max(start, 0))
 
@@ -126,103 +120,15 @@ class TestStein:
         assert float(expect(f, start).subs(q, 2.5)) == pytest.approx(direct, rel=1e-10)
 
 
-class TestCumulants:
-    def test_lemmas_a8_and_a9(self):
-        t = sp.Symbol("t")
-        m1, m2, m3, m4 = moments = [sp.Function(f"m{k}")(t) for k in range(1, 5)]
-        fourth = m4 - 4 * m3 * m1 - 3 * m2**2 + 12 * m2 * m1**2 - 6 * m1**4
-        right = [m1, m2 - m1**2, m3 - 3 * m2 * m1 + 2 * m1**3, fourth]
-        derived = symbolic.cumulants_from_moments(moments)
-        holds(derived, right, not_=[*right[:3], fourth + 3 * (m2 - m1**2) ** 2])
-        d1, d2, d3, _ = (m.diff(t) for m in moments)
-        most = d3 - 3 * d2 * m1 - 3 * m2 * d1
-        holds(derived[2].diff(t), most + 6 * d1 * m1**2, not_=most + 2 * d1 * m1**2)
-
-    def test_cumulants_are_the_coefficients_of_the_logarithm(self):
-        moments, z = sp.symbols("m1:6"), sp.Symbol("z")
-        log = sp.log(1 + sum(m * z**k / sp.factorial(k) for k, m in enumerate(moments, 1)))
-        direct = [log.diff(z, k).subs(z, 0) for k in range(1, 6)]
-        holds(symbolic.cumulants_from_moments(moments), direct, not_=moments)
-
-    def test_poisson_and_gaussian_cumulants(self):
-        poisson = [symbolic.poisson_expectation(Q**k) for k in range(1, 8)]
-        holds(symbolic.cumulants_from_moments(poisson), [q] * 7, not_=[q, q] + [0] * 5)
-        gaussian = [E((q + sp.sqrt(v) * x) ** k) for k in range(1, 8)]
-        holds(symbolic.cumulants_from_moments(gaussian), [q, v] + [0] * 5, not_=[q] * 7)
-
-    def test_corollary_1(self):
-        f0, f1, f2, f3 = mixed = sp.symbols("f:4")
-        right = [f0, f1, f2 - v * f0, f3 - kappa3 * f0 - 3 * v * f1]
-        derived = symbolic.functional_cumulants(mixed, [0, v, kappa3])
-        holds(derived, right, not_=[*right[:3], f3 - kappa3 * f0])
-
-    @pytest.mark.parametrize("k", range(1, 9))
-    def test_equation_40(self, k):
-        d = sp.symbols(f"d1:{k + 1}")
-        total = sum(sp.binomial(k, j - 1) * (-1) ** (k - j) * d[j - 1] for j in range(1, k + 1))
-        holds(symbolic.cumulant_rates(d)[-1], lam - total, not_=(-1) ** k * lam + total)
-
-    def test_equation_40_against_the_forward_equations_on_a_small_law(self):
-        """Move the probabilities themselves for an instant, with no generating function."""
-        mass, dt = [R(1, 7), R(2, 7), R(3, 7), R(1, 7), 0], sp.Symbol("dt")
-        rate = [mu * min(n, 2) + beta * max(n - 2, 0) for n in range(5)]
-        later = [p * (1 - (lam + r) * dt) for p, r in zip(mass, rate, strict=True)]
-        for n in range(4):
-            later[n + 1] += lam * mass[n] * dt
-            later[n] += rate[n + 1] * mass[n + 1] * dt
-
-        def sums(weights, powers):
-            return [sp.expand(sum(n**k * w for n, w in enumerate(weights))) for k in powers]
-
-        moved = symbolic.cumulants_from_moments(sums(later, range(1, 5)))
-        leaving = sums([p * r for p, r in zip(mass, rate, strict=True)], range(4))
-        departures = symbolic.functional_cumulants(leaving, sums(mass, range(1, 4)))
-        slopes = [cumulant.coeff(dt, 1) for cumulant in moved]
-        holds(slopes, symbolic.cumulant_rates(departures), not_=symbolic.cumulant_rates(leaving))
-
-    @pytest.mark.parametrize("order", [2, 6, 12])
-    def test_the_bernoulli_matrix_is_the_inverse(self, order):
-        matrix, inverse = symbolic.cumulant_matrix(order), symbolic.inverse_cumulant_matrix(order)
-        other_sign = sp.Matrix(order, order, lambda k, j: (-1) ** (k - j) * inverse[k, j])
-        holds(sp.eye(order), matrix * inverse, not_=matrix * other_sign)
-
-    def test_equations_42_to_47(self):
-        d = sp.symbols("d1:7")
-        r1, r2, r3, r4, r5, r6 = symbolic.cumulant_rates(d)
-        published = [
-            r1,
-            r1 / 2 + r2 / 2,
-            r1 / 6 + r2 / 2 + r3 / 3,
-            r2 / 4 + r3 / 2 + r4 / 4,
-            -r1 / 30 + r3 / 3 + r4 / 2 + r5 / 5,
-            -r2 / 12 + 5 * r4 / 12 + r5 / 2 + r6 / 6,
-        ]
-        holds(published, [lam - dk for dk in d], not_=[lam + dk for dk in d])
-        verify(symbolic.inverse_cumulant_matrix(6) * sp.Matrix([r1, r2, r3, r4, r5, r6]), published)
-
-    def test_the_steady_state_identity_38(self):
-        d = sp.symbols("d1:9")
-        (solution,) = sp.linsolve(symbolic.cumulant_rates(d), d)
-        holds(list(solution), [lam] * 8, not_=[lam] + [0] * 7)
-
-        law = stationary.erlang_a(7, 1, 0.3, 6).law
-        queue = ErlangA(arrival_rate=7, service_rate=1, abandonment_rate=0.3, servers=6)
-        centred, leaving = law.counts - law.mean, queue.departure_rate(law.counts, 0)
-        mixed = [law.pmf @ (centred**k * leaving) for k in range(5)]
-        moments = [law.pmf @ centred**k for k in range(1, 5)]
-        found = np.array(symbolic.functional_cumulants(mixed, moments), dtype=float)
-        np.testing.assert_allclose(found, 7, rtol=1e-9)
-
-
 class TestClosures:
-    def test_gva_is_massey_and_penders_82_and_83(self):
+    def test_gva_is_massey_and_penders_82_and_83(self, holds):
         mean, variance = symbolic.closure_terms("gva").rates
         rest = (beta - mu) * (chi * Phibar(chi) - phi(chi)) * sp.sqrt(v)
         holds(mean, lam - mu * q + rest, not_=lam - mu * q - rest)
         right = lam - (mu * Phibar(-chi) + beta * Phibar(chi)) * v
         holds((mean + variance) / 2, right, not_=right.subs(chi, -chi))
 
-    def test_the_gram_charlier_terms_that_are_wrong_as_they_read(self):
+    def test_the_gram_charlier_terms_that_are_wrong_as_they_read(self, holds):
         gcs, gck = symbolic.closure_terms("gcs"), symbolic.closure_terms("gck")
         term = kappa4 * (chi**2 - 1) * phi(chi) / v ** R(3, 2)
         holds(gck.waiting[0], gcs.waiting[0] + term / 24, not_=gcs.waiting[0] + term / 6)
@@ -260,7 +166,7 @@ class TestClosures:
         ]
         np.testing.assert_allclose([float(e.subs(at)) for e in derived], expected, rtol=1e-8)
 
-    def test_departures_follow_from_the_covariances(self):
+    def test_departures_follow_from_the_covariances(self, holds):
         terms = symbolic.closure_terms("gck")
         plain = [mu * a + beta * b for a, b in zip(terms.busy, terms.waiting, strict=True)]
         right = [*plain[:3], plain[3] - 3 * v * plain[1]]
@@ -268,12 +174,12 @@ class TestClosures:
         at = {chi: 0, kappa3: 0, kappa4: 0}  # where a refusal is quick
         holds(terms.departures[3].subs(at), right[3].subs(at), not_=plain[3].subs(at))
 
-    def test_without_a_kink_the_poisson_cumulants_stay_equal(self):
+    def test_without_a_kink_the_poisson_cumulants_stay_equal(self, holds):
         poisson = {beta: mu, kappa3: v, kappa4: v, q: v}
         rates = [rate.subs(poisson) for rate in symbolic.closure_terms("gck").rates]
         holds(rates, [lam - mu * v] * 4, not_=[lam - k * mu * v for k in range(1, 5)])
 
-    def test_the_moments_of_the_skewed_variable(self):
+    def test_the_moments_of_the_skewed_variable(self, holds):
         s = sp.sin(theta)
         moments = [symbolic.skewed_moment(k) for k in range(4)]
         right = [1, 0, 1, sp.sqrt(2) * (3 - s**2) * s]
@@ -305,9 +211,6 @@ class TestClosures:
         (lambda: E(sp.Heaviside(chi * x)), "known sign"),
         (lambda: E(sp.Heaviside(x) * sp.Heaviside(x - chi)), "one kink to a term"),
         (lambda: E(sp.Heaviside(x) * sp.DiracDelta(x)), "one kink to a term"),
-        (lambda: symbolic.generator(sp.Symbol("Q"), mu), "pass it as the variable"),
-        (lambda: symbolic.functional_cumulants([1, 2, 3], [0]), "need 2 moments"),
-        (lambda: symbolic.cumulant_matrix(0), "order must be at least 1"),
         (lambda: symbolic.closure_terms("gsa"), "skewed_moment"),
         (lambda: symbolic.closure_terms("exact"), "choose from 'gva'"),
     ],
