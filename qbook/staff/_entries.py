@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,10 +11,10 @@ from qbook.staff import _headings as words
 from qbook.staff import _layout
 from qbook.staff._headings import says
 from qbook.staff._layout import Columns
-from qbook.staff._numbers import is_missing, is_number, quoted, read_counts, read_number
-from qbook.staff._stamps import DAY, Stamp, folded, read_stamp
+from qbook.staff._numbers import is_closed, is_missing, is_number, quoted, read_counts, read_number
+from qbook.staff._stamps import DAY, Stamp, read_stamp
 from qbook.staff.options import Reading
-from qbook.tables import Row, Table, text
+from qbook.tables import Cell, Row, Table, text
 
 SOME_MONDAY = dt.date(2001, 1, 1)
 """The day on which a forecast without dates is placed. It is never shown."""
@@ -28,6 +29,7 @@ class Entry:
     length: int | None
     calls: float | None
     agents: float | None
+    closed: bool
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,8 @@ def read_entries(table: Table, reading: Reading) -> Entries:
     for row, stamp, day, count, level in zip(
         rows, stamps, days, counts[calls], counts[agents], strict=True
     ):
-        if count is None and reading.gaps is None:
+        closed = is_closed(row.cells[calls]) or (count is None and reading.gaps == "closed")
+        if count is None and not closed and reading.gaps is None:
             raise UserError(
                 f"row {row.number}, column {columns.name(calls)} has no value; fill it in, "
                 "or give --gaps zero or --gaps closed"
@@ -83,7 +86,7 @@ def read_entries(table: Table, reading: Reading) -> Entries:
             raise UserError(f"row {row.number} needs a whole number of agents")
         zone = None if stamp.utc_offset is None else dt.timezone(_span(stamp.utc_offset))
         start = dt.datetime.combine(day, dt.time(), zone) + _span(stamp.time or 0)
-        entries.append(Entry(row.number, start, _length(row, stamp, end), count, level))
+        entries.append(Entry(row.number, start, _length(row, stamp, end), count, level, closed))
 
     roles = {"date": date, "time": time, "end": end, "calls": calls, "agents": agents}
     used = {role: columns.name(column) for role, column in roles.items() if column is not None}
@@ -100,12 +103,14 @@ def _data_rows(
     columns: Columns, time: int, date: int | None, calls: int
 ) -> tuple[list[Row], list[Stamp], list[str]]:
     """Return the rows that are intervals, the day and time of each, and a note of the others."""
-    rows, stamps, skipped, day = [], [], [], Stamp()
+    stamps: list[Stamp] = []
+    rows, skipped, day = [], [], Stamp()
     sums = [0.0, 0.0]  # since the last total, and since the top: a total may have no label
     for row in columns.body:
         cell, count = row.cells[time], row.cells[calls]
         stamp, value = read_stamp(cell, True), _rough_value(row, calls)
-        if stamp is None and _is_aside(row, time, calls, sums, columns.headings):
+        aside = stamp is None and _is_aside(row, time, calls, sums, columns.headings)
+        if aside or (stamp and _follows_its_day(stamp, stamps) and math.isclose(value, sums[0])):
             skipped.append(row.number)
             sums[0] = 0.0
             if date is not None:
@@ -127,16 +132,13 @@ def _data_rows(
                 raise UserError(
                     f"row {row.number}, column {columns.name(date)}: {shown} is not a date"
                 )
-        if folded(text(count)) == "closed":
-            skipped.append(row.number)
-            continue
         rows.append(row)
         stamps.append(replace(day, time=stamp.time, end=stamp.end, utc_offset=stamp.utc_offset))
         sums = [total + value for total in sums]
     if all(stamp.time is None for stamp in stamps):
         raise _layout.NoForecast("found no row with a time of day and a number of calls")
     listed = ", ".join(map(str, skipped[:8])) + (", ..." if skipped[8:] else "")
-    note = f"left out as totals, notes or closed: {'rows' if skipped[1:] else 'row'} {listed}"
+    note = f"left out as totals or notes: {'rows' if skipped[1:] else 'row'} {listed}"
     return rows, stamps, [note] if skipped else []
 
 
@@ -144,9 +146,22 @@ def _rough_value(row: Row, column: int) -> float:
     return read_number(row.cells[column], "point") or read_number(row.cells[column], "comma") or 0
 
 
-def _is_aside(row: Row, time: int, calls: int, sums: list[float], heading: object) -> bool:
+def _follows_its_day(stamp: Stamp, earlier: Sequence[Stamp]) -> bool:
+    """Whether a bare date comes after that day's times, where a total would and midnight not."""
+    if not stamp.has_date or len(earlier) < 2:
+        return False
+    one, other = earlier[-2:]
+    same_day = all(replace(s, time=None, end=None) == stamp for s in (one, other))
+    return same_day and (one.time or 0) < (other.time or 0)
+
+
+def _is_aside(
+    row: Row, time: int, calls: int, sums: Sequence[float], heading: Sequence[Cell]
+) -> bool:
     """Whether a row without a time is a total, a note or the heading again, and not a slip."""
-    if row.cells == heading or any(says(cell, words.TOTAL) for cell in row.cells):
+    # Beside a mistyped time, a remark such as "above average" does not make a total.
+    labels = [row.cells[time]] if re.search(r"\d:", text(row.cells[time])) else row.cells
+    if row.cells == heading or any(says(cell, words.TOTAL) for cell in labels):
         return True
     if text(row.cells[time])[:1].isdigit() and not is_missing(row.cells[calls]):
         return False

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from qbook.errors import UserError
 from qbook.tables import Cell, Row, text
 
-_NOTHING = {"", "-", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none"}
+_CLOSED = "closed"
+_NOTHING = {"", "-", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none", _CLOSED}
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -50,6 +51,11 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in _NOTHING
 
 
+def is_closed(cell: Cell) -> bool:
+    """Whether a cell has no value because the centre is closed."""
+    return text(cell).casefold() == _CLOSED
+
+
 def read_counts(
     rows: Sequence[Row], column: int, name: str, decimal: str | None, usual: str | None
 ) -> tuple[list[float | None], list[str]]:
@@ -80,7 +86,7 @@ def read_counts(
     i = next(i for i, value in enumerate(first) if value != others[0][i])
     place = f"row {rows[i].number}, column {name}: {quoted(cells[i])}"
     if usual:
-        note = f"{place} is read as {readings[usual][i]:g}; --decimal says otherwise"
+        note = f"{place} is read as {readings[usual][i]:g}; if that is wrong, give --decimal"
         return readings[usual], [note]
     raise UserError(
         f"{place} is {first[i]:g} with a decimal point and {others[0][i]:g} with a decimal comma; "

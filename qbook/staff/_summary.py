@@ -20,7 +20,8 @@ _WIDTH = 78
 def account(plan: "Plan") -> str:
     """Return what was read and what was assumed, a fact to a line."""
     facts = [*_what_was_read(plan.forecast), *_what_was_assumed(plan)]
-    facts += [("Note", note) for note in (*plan.forecast.notes, *_cautions(plan))]
+    notes = [*plan.forecast.notes, *_uneven_hours(plan.forecast), *_unstaffed_lull(plan)]
+    facts += [("Note", note) for note in notes]
     return "\n".join(
         textwrap.fill(fact, _WIDTH, initial_indent=f"{name:<10}", subsequent_indent=" " * 10)
         for name, fact in facts
@@ -47,7 +48,7 @@ def _what_was_read(forecast: Forecast) -> list[tuple[str, str]]:
     first, last = (label(moment, forecast.calendar) for moment in (slots[0].start, slots[-1].end))
     span = f"{days}, from {first} to {last}"
     if closures := len(forecast.openings) - 1:
-        span += f", closed {_counted(closures, 'time')} in between"
+        span += f", with {_counted(closures, 'closure')}"
     return [
         ("Read", source),
         ("Columns", ", ".join(f"{role}: {name}" for role, name in forecast.columns.items())),
@@ -71,7 +72,24 @@ def _what_was_assumed(plan: "Plan") -> list[tuple[str, str]]:
     ]
 
 
-def _cautions(plan: "Plan") -> list[str]:
+def _uneven_hours(forecast: Forecast) -> list[str]:
+    """A row lost beside a night passes for closed time, and shows only in that day's hours."""
+    spans: dict[str, list[str]] = {}
+    for run in forecast.openings:
+        day = label(run[0].start, forecast.calendar).rpartition(" ")[0]
+        spans.setdefault(day, []).append(f"{run[0].start:%H:%M} to {run[-1].end:%H:%M}")
+    kinds: dict[str, list[str]] = {}
+    for day, hours in spans.items():
+        kinds.setdefault(" and ".join(hours[:3]) + " ..." * (len(hours) > 3), []).append(day)
+    listed = [
+        f"{hours} on {days[0] if len(days) == 1 else _counted(len(days), 'day')}"
+        for hours, days in kinds.items()
+    ]
+    shown = "; ".join(listed[:6]) + "; ..." * (len(listed) > 6)
+    return [f"the opening hours differ, so check that no rows are lost: {shown}"] * (len(kinds) > 1)
+
+
+def _unstaffed_lull(plan: "Plan") -> list[str]:
     levels = iter(plan.performance.agents)
     for run in plan.forecast.openings:
         staffed = [(slot, next(levels)) for slot in run]

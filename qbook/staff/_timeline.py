@@ -55,11 +55,7 @@ def open_slots(found: Entries, reading: Reading) -> tuple[list[Slot], int]:
         )
         for entry in entries
     ]
-    kept = [
-        s
-        for s, e in zip(slots, entries, strict=True)
-        if e.calls is not None or reading.gaps == "zero"
-    ]
+    kept = [slot for slot, entry in zip(slots, entries, strict=True) if not entry.closed]
     for before, after, rows in _unexplained_gaps(slots, entries):
         if reading.gaps is None:
             gap = _between(before.end, after)
@@ -81,10 +77,12 @@ def open_slots(found: Entries, reading: Reading) -> tuple[list[Slot], int]:
 def _unexplained_gaps(
     slots: Sequence[Slot], entries: Sequence[Entry]
 ) -> Iterator[tuple[Slot, dt.datetime, str]]:
-    """Yield the slot before, the end and the rows of each gap but nights and daily breaks."""
-    covered = {slot.start.time() for slot in slots}
+    """Yield the slot before, the end and the rows of each gap that is not plainly closed time."""
+    covered = {s.start.time() for s, entry in zip(slots, entries, strict=True) if not entry.closed}
     gaps = Counter((a.end.time(), b.start.time()) for a, b in pairwise(slots))
     for i, (slot, following) in enumerate(pairwise(slots)):
+        if entries[i].closed or entries[i + 1].closed:
+            continue
         after, gap = following.start, _between(slot.end, following.start)
         rows = f"rows {entries[i].row} and {entries[i + 1].row}"
         if gap < 0:
@@ -179,7 +177,8 @@ def _without_repeats(entries: Sequence[Entry], found: Entries, reading: Reading)
             )
         calls = (first.calls or 0) + (entry.calls or 0)
         agents = (first.agents or 0) + (entry.agents or 0)
-        kept[entry.start] = replace(first, calls=calls, agents=agents)
+        closed = first.closed and entry.closed
+        kept[entry.start] = replace(first, calls=calls, agents=agents, closed=closed)
     return sorted(kept.values(), key=lambda entry: entry.start)
 
 

@@ -1,6 +1,7 @@
 """The command line of ``qbook staff``."""
 
 import argparse
+import os
 import sys
 from dataclasses import fields
 from pathlib import Path
@@ -90,6 +91,9 @@ def _destinations(arguments: argparse.Namespace) -> tuple[Path | None, Path | No
     for path in filter(None, [output, arguments.report and Path(arguments.report)]):
         if path.exists() and not path.is_file():
             raise UserError(f"{path} is a folder or a device; give the name of a file")
+        folder = next(parent for parent in path.resolve().parents if parent.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise UserError(f"cannot write {path}: {folder} is not a folder that you may write in")
     if arguments.report is not None:
         require_book()
         report = Path(arguments.report or (output or Path("plan")).with_suffix(".html"))

@@ -124,9 +124,9 @@ def service_target(target: str) -> tuple[float, float]:
     """Return the share and the threshold in seconds of a target such as "80/20" or "90%/1min"."""
     parts = re.fullmatch(rf"({_NUMBER}) ?(%?) ?/ ?(.+)", str(target).strip())
     # 0.8/20 is surely meant as 80%, and would otherwise be a plan with almost nobody in it.
-    if not parts or not (0 if parts[2] else 1) < float(parts[1]) < 100:
+    if not parts or not (0 if parts[2] else 1) < float(parts[1]) <= 99.99:
         raise UserError(
-            "--target needs a percentage below 100 and a threshold, such as 80/20 "
+            "--target needs a percentage up to 99.99 and a threshold, such as 80/20 "
             f"(80% within 20 seconds) or 90/1min, not {target!r}"
         )
     threshold = parts[3] + "s" if re.fullmatch(_NUMBER, parts[3]) else parts[3]

@@ -66,6 +66,17 @@ def test_each_day_opens_empty():
     assert columns["service_level"][:2] == columns["service_level"][2:]
 
 
+def test_a_row_lost_at_closing_time_shows_in_the_hours():
+    def account(starts):
+        plan = make_plan({"t": starts, "n": [0] * len(starts)}, handle_time="3min")
+        return " ".join(plan.account().split())
+
+    starts = [f"2026-03-{day} {hour}:00" for day in (16, 17, 18) for hour in (9, 10)]
+    assert "hours differ" not in account(starts)
+    starts.remove("2026-03-17 10:00")
+    assert "09:00 to 11:00 on 2 days; 09:00 to 10:00 on 2026-03-17" in account(starts)
+
+
 def test_longer_intervals_and_an_occupancy_cap():
     plan = make_plan("in.csv", handle_time="3min", interval="90min", max_occupancy="60%")
     assert plan.forecast.calls == [187, 280, 216]
@@ -82,11 +93,13 @@ def test_longer_intervals_and_an_occupancy_cap():
         (["--patience", "6"], "--patience needs a duration"),
         (["--interval", "60"], "--interval needs a duration"),
         (["--target", "100/20"], "--target needs"),
+        (["--target", "99.999/20"], "--target needs"),
         (["--target", "0.8/20"], "--target needs"),
         (["--shrinkage", "30"], "such as 30%"),
         (["--shrinkage", "100%"], "below 100%"),
         (["--output", "./in.csv"], "would replace"),
         (["--output", "."], "is a folder"),
+        (["--report", "in.csv/plan.html"], "not a folder that you may write in"),
         (["--output", "plan.xlsx"], "written as CSV"),
         (["--report", "in.csv"], "would replace"),
         (["--report", "plan.csv"], "would replace"),

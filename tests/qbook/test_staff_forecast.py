@@ -160,13 +160,14 @@ def test_a_doubt_names_the_option_that_settles_it(read, lines, message, remedy, 
     [
         ("12:00,1 / 12:30,2 / 1:00,3", {"gaps": "closed"}, "row 3 goes back.*AM and PM"),
         (
-            " / ".join(f"2026-03-{d}{t}" for d in (16, 17) for t in (" 8:00,1", " 9:00,2", ",3")),
+            " / ".join(f"2026-03-{d}{t}" for d in (16, 17) for t in (" 8:00,1", " 9:00,2", ",4")),
             {},
             "nothing covers",
         ),
         ("time,calls", {}, "no rows below"),
         ("8:oo,1 / 08:30,2 / 09:00,3", {}, "row 1.*'8:oo' is not a time"),
         ("t,n / 08:00,1 / 08:30,2 / 25:00,3", {}, "row 4.*not a time"),
+        ("t,n,note / 08:00,1, / 08:3O,2,above average / 09:00,3,", {}, "row 3.*not a time"),
         ("t,n / 08:00,1 / 08:30,2 / ,7", {}, "row 4.*not a time"),
         ("time,calls,x / 08:00,lots,1 / 08:30,some,2", {}, "row 2.*'lots' is not a number"),
         ("t;n / 08:00;1,5 / 08:30;2.5", {}, "row 3.*different decimal mark"),
@@ -193,6 +194,29 @@ def test_nights_and_daily_breaks_are_closed(read):
     forecast = read(" / ".join(rows))
     assert [len(run) for run in forecast.openings] == [2, 2, 2, 2]
     assert forecast.starts[3:5] == ["Friday 13:00", "Monday 09:00"]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "08:00,5 / 08:30,Closed / 09:00,4",
+        "07:00,closed / 07:30,closed / 08:00,5 / 08:30,closed / 09:00,4 / 09:30,closed",
+        "08:00-08:30,5 / 08:30-12:00,closed / 12:00-12:30,4",
+        "2026-03-14 21:00,closed / 2026-03-14 21:30,5 / 2026-03-15,closed / 2026-03-16 08:00,4",
+    ],
+)
+@pytest.mark.parametrize("gaps", [None, "zero"])
+def test_a_row_that_says_closed_is_closed(read, lines, gaps):
+    forecast = read(lines, gaps=gaps)
+    assert [[slot.calls for slot in run] for run in forecast.openings] == [[5], [4]]
+    assert forecast.interval == 1800
+
+
+def test_a_total_under_its_bare_date_is_not_a_midnight(read):
+    rows = [f"2026-03-{day}{rest}" for day in (16, 17) for rest in (" 8:00,1", " 9:00,2", ",3")]
+    forecast = read(" / ".join(rows), gaps="closed")
+    assert (forecast.calls, forecast.notes[0][-9:]) == ([1, 2, 1, 2], "rows 3, 6")
+    assert read("2026-03-16 2:00,1 / 2026-03-16 1:00,2 / 2026-03-16,3").calls == [3, 2, 1]
 
 
 def test_midnight_is_not_a_gap(read):
