@@ -1,5 +1,6 @@
 """The six assignments, run in this process: their keys, their ranges and their mistakes."""
 
+import ast
 import itertools
 import re
 from contextlib import suppress
@@ -213,6 +214,20 @@ def test_a_typical_mistake_loses_its_question(name):
         namespace = dict(solved(name, "ana"))
         exec(solution.replace(right, wrong), namespace)
         assert not passes(key, question, namespace), question
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_no_self_check_sets_a_variable_that_would_be_missing_in_grading(name):
+    for cell in filter(is_check, source(name).cells):
+        visible = ast.parse(cell.source.partition("### BEGIN HIDDEN")[0])
+        assert {type(statement) for statement in visible.body} <= {ast.Expr, ast.Assert}, cell.id
+
+
+def test_a_mean_wait_found_by_integrating_the_tail_is_accepted():
+    key = key_of("shift-change", "ana")
+    namespace = dict(solved("shift-change", "ana"))
+    exec("mean_wait = (first / second - second / first) / beta", namespace)
+    assert passes(key, "stages", namespace)
 
 
 @pytest.mark.parametrize("name", NAMES)
