@@ -76,9 +76,8 @@ class Sheets:
             marks += rows
             grades.append(self._grade_row(outcome, any(row["note"] == _CHANGED for row in rows)))
         # It is quicker and fairer to mark one question for the whole class before the next.
-        order = {pair: None for row in marks for pair in [(row["assignment"], row["question"])]}
-        places = {pair: place for place, pair in enumerate(order)}
-        marks.sort(key=lambda row: places[row["assignment"], row["question"]])
+        order = list(dict.fromkeys((row["assignment"], row["question"]) for row in marks))
+        marks.sort(key=lambda row: order.index((row["assignment"], row["question"])))
         _write(self.course.root / "marks.csv", _MARKS, marks)
         _write(self.course.root / "grades.csv", _GRADES, grades)
         return sum(row["note"] == _CHANGED for row in marks)
@@ -115,6 +114,8 @@ class Sheets:
         override = self.override(outcome)
         tested = [question for question in outcome.questions if not question.by_hand]
         notes = [outcome.note, "an answer changed after it was marked" * changed]
+        if (override or 0) > outcome.max_score:  # a bonus, or else a slip of the finger
+            notes.append("the score that you set is above max_score")
         return (
             self.grades.get(_key(outcome), {})
             | self._who(outcome)

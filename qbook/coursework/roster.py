@@ -9,11 +9,12 @@ from pathlib import Path
 from qbook.errors import UserError
 from qbook.tables import Row, read_tables, text
 
-_ID = ("id", "studentid", "studentnumber", "userid", "username")
+_ID = ("id", "studentid", "studentnumber", "userid", "username", "idnumber", "studentno")
 _NAME = ("name", "fullname", "studentname", "student")
 _FIRST = ("firstname", "givenname", "forename", "first")
 _LAST = ("lastname", "familyname", "surname", "last")
 _DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|com[\d¹²³]|lpt[\d¹²³]) *(\..*)?", re.I)
+_TOTAL = re.compile(r"(grand )?total([: ].*)?|\d+ students", re.IGNORECASE)
 _GUESSED = ("Windows-1252", "Latin-1")  # any bytes can be read as these
 _LONGEST = 100  # bytes; most file systems allow 255, and Windows limits the whole path
 
@@ -88,6 +89,9 @@ def _students(path: Path, headings: list[str], rows: Sequence[Row]) -> dict[str,
         parts = list(columns(_NAME, _FIRST, _LAST))
     students: dict[str, str] = {}
     seen: dict[str, int] = {}
+    if _TOTAL.fullmatch(next(text(cell) for cell in rows[-1].cells if cell != "")):
+        print(f"{path}, row {rows[-1].number} is left out as a total.", file=sys.stderr)
+        rows = rows[:-1]
     for row in rows[1:]:
         if row.cells == rows[0].cells:  # the headings again, at the top of a printed page
             continue

@@ -235,6 +235,12 @@ def test_a_slip_in_the_marks_is_named_and_nothing_is_overwritten(course, capsys,
     assert (course / "marks.csv").read_text() == typed
 
 
+def test_a_total_above_the_maximum_is_kept_and_pointed_out(course):
+    (course / "grades.csv").write_text("id,assignment,score,computed_score\ncy,ward,75,0\n")
+    assert grade(course)["cy"] == ("75", "missing")
+    assert [r["id"] for r in rows(course / "grades.csv") if "above max" in r["note"]] == ["cy"]
+
+
 def test_a_course_of_format_1_still_grades(tmp_path):
     """The stored folder stands for those on instructors' disks, and must never be edited."""
     course = Path(shutil.copytree(Path(__file__).parent / "format-1", tmp_path / "course"))

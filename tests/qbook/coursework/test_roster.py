@@ -19,6 +19,8 @@ def roster(tmp_path, content, encoding="utf-8"):
         ("id,name\n007,Zoë Ng\nj.doe@x,Jo Doe\n", "utf-8"),
         ("Full Name\t ID \r\nZoë Ng\t007\r\n\r\nJo  Doe\tj.doe@x", "utf-16"),
         ("Class list\n\nStudent ID;Surname;First name\n007;Ng;Zoë\nj.doe@x;Doe;Jo\n", "cp1252"),
+        ("First name,Surname,ID number\nZoë,Ng,007\nJo,Doe,j.doe@x\nTotal,,2\n", "utf-8"),
+        ("Student no.,Name\n007,Zoë Ng\nj.doe@x,Jo Doe\n\n2 students\n", "utf-8"),
         ('id,name,surname\n="007",Zoë,Ng\nid,name,surname\nj.doe@x,Jo,Doe\n', "utf-8-sig"),
     ],
 )
