@@ -137,8 +137,10 @@ class Ellipse:
     ----------
     centre
         The long-run average of q. The average of q' is 0.
-    mean_radius, slope_radius
-        The semi-axes along q and along q'.
+    mean_radius
+        The semi-axis along q.
+    slope_radius
+        The semi-axis along q'.
     lag
         The time by which q peaks after the arrival rate.
     """

@@ -51,7 +51,7 @@ STYLES = {
     "offered-load": Style("Offered load", "#01665E", _DASH_DOT, ">"),
     "sipp": Style("SIPP", "#8C510A", _SHORT, "X"),
     "square-root": Style("Square root", "#01665E", _DASH_DOT, ">"),
-    "mol": Style("MOL", "#5E3C99", _LONG, "<"),
+    "mol": Style("MOL", "#B2182B", _LONG, "d"),
     "servers": Style("Servers", _GREY, "-"),
     "target": Style("Target", _GREY, _SHORT),
 }

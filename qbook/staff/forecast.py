@@ -24,12 +24,20 @@ class Forecast:
     ----------
     openings
         Each unbroken run of intervals. Between two runs the centre is closed.
-    interval, data_interval
-        The usual length of a staffing interval, and of a row in the file, in seconds.
+    interval
+        The usual length of a staffing interval, in seconds.
+    data_interval
+        The usual length of a row in the file, in seconds.
     calendar
         "dates", "weekdays" or "times": the most that the file says about days.
-    source, form, columns, notes
-        The file, its kind, the column taken for each role, and anything else worth telling.
+    source
+        The file.
+    form
+        Its kind.
+    columns
+        The column taken for each role.
+    notes
+        Anything else worth telling.
     """
 
     openings: tuple[tuple[Slot, ...], ...]

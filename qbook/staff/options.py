@@ -29,10 +29,18 @@ class Reading:
 
     Attributes
     ----------
-    calls, time, date, agents
-        A column's heading, or its number counted from 1.
-    sheet, encoding
-        A workbook's sheet; a text file's encoding.
+    calls
+        The column of calls: its heading, or its number counted from 1.
+    time
+        The column of times, likewise.
+    date
+        The column of dates, likewise.
+    agents
+        The column of agents to judge, likewise.
+    sheet
+        A workbook's sheet.
+    encoding
+        A text file's encoding.
     date_order
         "dmy" or "mdy".
     decimal

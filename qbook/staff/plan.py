@@ -28,8 +28,10 @@ class Plan:
         What was read.
     days
         Each opening as a `qlib.planning.Day`.
-    target, shrinkage
-        What was asked.
+    target
+        The service level and the occupancy that were asked for.
+    shrinkage
+        The share of rostered time spent off the phones.
     performance
         The plan, or the column of agents that was given, with its exact performance.
     erlang_c

@@ -23,11 +23,14 @@ class Evaluation:
     ----------
     servers
         The whole staffing that was evaluated.
-    objective, abandonment_fraction
-        The mean profit (or minus the mean cost), and abandonments over arrivals, under the
-        exact law.
-    promised_objective, promised_abandonment_fraction
-        The same, as the plan's own model gave them before rounding.
+    objective
+        The mean profit, or minus the mean cost, under the exact law.
+    abandonment_fraction
+        Abandonments over arrivals, under the exact law.
+    promised_objective
+        The objective as the plan's own model gave it, before rounding.
+    promised_abandonment_fraction
+        The same for abandonments.
     mean_delay_probability
         The true P(Q >= c), averaged over time.
     result

@@ -82,7 +82,7 @@ class _Search:
                 f"the threshold spans more than {MAX_REACH} intervals, the limit. "
                 "Use longer intervals."
             )
-        self.levels: list[int] = steady_plan(day, target, "offered-load").tolist()
+        self.levels: list[int] = steady_plan(day, target, "mol").tolist()
         self.intervals = [_Interval(day, target, 0, Tabulated([1.0]))]
 
     def meets(self, interval: _Interval) -> bool:

@@ -11,7 +11,7 @@ from qlib._checks import Array
 from qlib.planning._day import Day, Target, check_problem
 from qlib.stationary import erlang_a
 
-_RULES = ("erlang-c", "erlang-a", "offered-load")
+_RULES = ("erlang-c", "erlang-a", "mol")
 
 
 def least(suffices: Callable[[int], bool], guess: int) -> int:
@@ -37,7 +37,7 @@ def steady_plan(day: Day, target: Target, rule: str = "erlang-c") -> Array:
     day, target
         The demand, and what each interval should achieve.
     rule
-        "erlang-c" ignores the callers' patience, and "erlang-a" uses it. "offered-load" is
+        "erlang-c" ignores the callers' patience, and "erlang-a" uses it. "mol" is
         Erlang A at the modified offered load: the interval's mean number in service, if nobody
         ever had to wait. Each gives no agents to an interval with no calls.
 
@@ -48,7 +48,7 @@ def steady_plan(day: Day, target: Target, rule: str = "erlang-c") -> Array:
     """
     check_problem(day, target)
     _checks.choice(rule, "rule", _RULES)
-    loads = _mean_offered_load(day) if rule == "offered-load" else day.load
+    loads = _mean_offered_load(day) if rule == "mol" else day.load
     patience = math.inf if rule == "erlang-c" else day.patience
     # In units of the handle time, the arrival rate is the load.
     impatience, threshold = day.handle_time / patience, target.threshold / day.handle_time

@@ -26,8 +26,10 @@ class Conditions:
         dH/dp, which is the rate of change of the mean.
     price_rate
         -dH/dq, which is the rate of change of the shadow price.
-    staffing_slope, staffing_curvature
-        The first and second derivatives of H in the staffing.
+    staffing_slope
+        The derivative of H in the staffing.
+    staffing_curvature
+        Its second derivative.
     """
 
     mean_rate: sp.Expr

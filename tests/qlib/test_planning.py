@@ -181,7 +181,7 @@ def test_steady_rules():
     assert planning.steady_plan(day, Target(0.8, 20, 0.7)).tolist() == [15] * 3
     assert planning.steady_plan(day, EIGHTY_TWENTY, "erlang-a")[0] < 14
     # With calls as long as an interval, the offered load averages load / e in the first.
-    lagged = planning.steady_plan(Day([100], 1800, 1800, 900), EIGHTY_TWENTY, "offered-load")
+    lagged = planning.steady_plan(Day([100], 1800, 1800, 900), EIGHTY_TWENTY, "mol")
     same = planning.steady_plan(Day([100 / math.e], 1800, 1800, 900), EIGHTY_TWENTY, "erlang-a")
     assert lagged == same
 
