@@ -7,10 +7,11 @@ import multiprocessing
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import ciw
 import numpy as np
-from harness import TIMES, benchmark_queue, report, timed
+from harness import TIMES, benchmark_queue, race, report, timed
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
@@ -60,14 +61,13 @@ def ciw_paths(paths: int) -> None:
 
 def main() -> int:
     queue = benchmark_queue(100)
-    ours, mean = timed(lambda: solve(queue, TIMES).mean, 9)
-    theirs, reference = timed(lambda: baseline_mean(100), 3)
-    error = np.abs(mean - reference).max()
+    ours, theirs = race(lambda: solve(queue, TIMES).mean, lambda: baseline_mean(100), rounds=15)
+    error = np.abs(solve(queue, TIMES).mean - baseline_mean(100)).max()
     slow, _ = timed(lambda: baseline_mean(1000))
     large, large_mb = in_fresh_process(10_000)
     huge, huge_mb = in_fresh_process(100_000)
-    our_rate = 10_000 / timed(lambda: simulate(queue, TIMES, 10_000, 1, progress=False), 2)[0]
-    ciw_rate = 20 / timed(lambda: ciw_paths(20))[0]
+    simulating = partial(simulate, queue, TIMES, paths=10_000, seed=1, progress=False)
+    our_rate, ciw_rate = np.divide([10_000, 10], race(simulating, partial(ciw_paths, 10), rounds=5))
     rows = [
         (f"100 servers: RK45 {theirs:.2f} s / exact {ours:.3f} s", theirs / ours, ">=", 10),
         (f"100 servers: error of the mean {error:.1e} / 1e-6", error / 1e-6, "<=", 1),

@@ -26,6 +26,12 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return min(seconds), answer
 
 
+def race(*works: Callable[[], Any], rounds: int) -> list[float]:
+    """Return each one's least processor time, taking turns so that all meet the same noise."""
+    seconds = [[timed(work)[0] for work in works] for _ in range(rounds)]
+    return np.min(seconds, axis=0).tolist()
+
+
 def report(rows: Sequence[tuple[str, float, str, float]]) -> int:
     """Print rows of (what, ratio, ">=" or "<=", target), and return 1 if any is missed."""
     missed = False

@@ -126,16 +126,18 @@ class _Block:
             # A mark uniform below the bound picks the event: an arrival below `many`, a
             # departure above. The moving rates are looked up only where the mark is in doubt.
             mark = random.random(path.size) * bound
-            arrives, departs = live & (mark < many), live & (mark >= many + 1e-200)
-            doubt = np.flatnonzero(arrives & (mark >= few))
-            arrives[doubt] = mark[doubt] < self.rate("arrival_rate", clock[doubt])
+            arrives = live & (mark < many)
+            departs = live ^ arrives
+            if (doubt := (arrives & (mark >= few)).nonzero()[0]).size:
+                arrives[doubt] = mark[doubt] < self.rate("arrival_rate", clock[doubt])
             if not steady:
                 doubt = np.flatnonzero(departs)
                 mu, beta = (self.rate(name, clock[doubt]) for name in _RATES[1:])
                 leaving = departure_rate(count[doubt], mu, beta, self.servers)
                 departs[doubt] = mark[doubt] - many < leaving
-            count += arrives & (count < self.servers) if self.loss else arrives
-            count -= departs
+            if self.loss:
+                arrives &= count < self.servers
+            count += arrives.view(np.int8) - departs.view(np.int8)
 
             if np.count_nonzero(live) < 0.7 * path.size:  # dropping paths costs more than a step
                 counts[path] = count

@@ -36,6 +36,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("doctree-read", _mark_cells)
     app.connect("doctree-read", _wrap_explorers)
     app.connect("doctree-read", _require_alt_text)
+    app.connect("doctree-resolved", _keep_punctuation_with_math)
     app.connect("html-page-context", buttons.add_launch_buttons, priority=600)
     app.connect("build-finished", _finish_static_files, priority=600)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
@@ -112,6 +113,19 @@ def _require_alt_text(app: Sphinx, doctree: nodes.document) -> None:
     for image in doctree.findall(nodes.image):
         if not image.get("alt"):
             _LOGGER.warning("a figure has no alt text", location=image)
+
+
+def _keep_punctuation_with_math(app: Sphinx, doctree: nodes.document, docname: str) -> None:
+    """A browser will break a line after a formula, and leave its comma to start the next."""
+    if app.builder.format != "html":
+        return
+    for math in list(doctree.findall(nodes.math)):
+        siblings = math.parent
+        index = siblings.index(math)
+        following = siblings[index + 1] if index + 1 < len(siblings) else None
+        if isinstance(following, nodes.Text) and (marks := re.match(r"[.,;:?)]+", following)):
+            siblings[index + 1] = nodes.Text(following[marks.end() :])
+            siblings[index] = nodes.inline("", "", math, nodes.Text(marks[0]), classes=["unbroken"])
 
 
 def _finish_static_files(app: Sphinx, error: Exception | None) -> None:
