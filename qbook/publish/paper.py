@@ -6,6 +6,7 @@ from docutils import nodes
 from sphinx import addnodes
 from sphinx.transforms.post_transforms import SphinxPostTransform
 from sphinx.util.texescape import escape
+from sphinx_exercise.nodes import exercise_latex_number_reference
 
 # Outside the numbered chapters the site counts figures and equations 1, 2, 3 straight through.
 _COUNTERS = ("figure", "table", "equation")
@@ -16,6 +17,7 @@ _RESUME = "".join(rf"\setcounter{{{c}}}{{\value{{front{c}}}}}" for c in _COUNTER
 _CONTENTS_DEPTH = r"\addtocontents{toc}{\protect\setcounter{tocdepth}{%d}}"
 _UNNUMBERED = r"\setcounter{secnumdepth}{-2}\setcounter{chapter}{0}" + _CONTENTS_DEPTH % 0
 _NUMBERED = r"\setcounter{secnumdepth}{1}" + _CONTENTS_DEPTH % 1
+_LINE = 84  # characters across the page
 
 
 class ArrangeForPaper(SphinxPostTransform):
@@ -31,6 +33,7 @@ class ArrangeForPaper(SphinxPostTransform):
             self._drop_folded_code()
             self._set_columns()
             self._name_sections()
+            self._link_exercises()
 
     def _arrange_parts(self) -> None:
         front = self.document.next_node(nodes.section)
@@ -67,15 +70,7 @@ class ArrangeForPaper(SphinxPostTransform):
         """Sphinx would set every column flush left, and let a long table run off the page."""
         for table in list(self.document.findall(nodes.table)):
             rows = [list(row.findall(nodes.entry)) for row in table.findall(nodes.row)]
-            spec = "".join("R" if "text-right" in entry["classes"] else "L" for entry in rows[0])
-            # Past 30 rows a table spans pages, and its columns no longer find their own widths.
-            if len(rows) > 30:
-                lengths = [max(len(e.astext()) for e in col) for col in zip(*rows, strict=False)]
-                widths = [min(length, 45) + 6 for length in lengths]
-                fixed = (
-                    rf">{{\raggedright\arraybackslash}}\X{{{w}}}{{{sum(widths)}}}" for w in widths
-                )
-                spec = "".join(fixed) if sum(lengths) > 75 else spec.lower()
+            spec = _column_spec(rows)
             table.parent.insert(table.parent.index(table), addnodes.tabular_col_spec(spec=spec))
 
     def _name_sections(self) -> None:
@@ -83,6 +78,32 @@ class ArrangeForPaper(SphinxPostTransform):
         for section in self.document.findall(nodes.section):
             if "docname" in section:
                 section["names"].append(self.env.titles[section["docname"]].astext().lower())
+
+    def _link_exercises(self) -> None:
+        """sphinx-exercise links to an exercise only from the exercise's own chapter."""
+        exercises = getattr(self.env, "sphinx_exercise_registry", {})
+        for link in list(self.document.findall(addnodes.number_reference)):
+            if (label := link.get("refuri", "").rpartition("#")[2]) in exercises:
+                link.replace_self(exercise_latex_number_reference("", link.astext(), refid=label))
+
+
+def _column_spec(rows: list[list[nodes.entry]]) -> str:
+    """LaTeX's column types: a capital letter wraps its text, and a small one does not."""
+    columns = list(zip(*rows, strict=False))
+    lengths = [max(len(entry.astext()) for entry in column) for column in columns]
+    letters = ["R" if "text-right" in column[0]["classes"] else "L" for column in columns]
+    if sum(lengths) + 3 * len(columns) <= _LINE:
+        return "".join(letters).lower()
+    # Past 30 rows a table spans pages, and its columns no longer find their own widths.
+    if len(rows) > 30:
+        widths = [min(length, 45) + 6 for length in lengths]
+        return "".join(
+            rf">{{\raggedright\arraybackslash}}\X{{{w}}}{{{sum(widths)}}}" for w in widths
+        )
+    # A name in code has nowhere to break, and would run into the next column.
+    if lengths[0] <= _LINE / 3 and any(entry.next_node(nodes.literal) for entry in columns[0]):
+        letters[0] = "l"
+    return "".join(letters)
 
 
 def _latex(source: str) -> nodes.raw:

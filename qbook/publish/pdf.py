@@ -38,6 +38,9 @@ def compile_pdf(folder: Path) -> Path:
         lacking = re.search(r"\.(sty|cls)' not found|cannot be found", reason)
         raise UserError(f"TeX failed:\n{reason}" + (f"\nTo mend it, {_INSTALL}" if lacking else ""))
     log = source.with_suffix(".log").read_text("utf-8", errors="replace")
+    # TeX folds its log at a fixed width, even inside a word.
+    if undefined := re.findall(r"Warning: Reference `([^']*)'", log.replace("\n", "")):
+        raise UserError(f"the PDF would show ?? for {', '.join(sorted(set(undefined)))}")
     if absent := sorted(set(re.findall(r"Missing character: There is no (\S+)", log))):
         print(f"note: the PDF's fonts lack {' '.join(absent)}", file=sys.stderr)
     return source.with_suffix(".pdf")

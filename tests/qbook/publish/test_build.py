@@ -158,6 +158,8 @@ def test_the_pdf_has_the_numbers_of_the_site(book):
     for expected in ["II. Two", "Lemma 1.1", "(2.1) in Theorem 2.1, then Fig. 2.2", "95% full"]:
         assert expected in text
     assert "Fig. 2.2: The law of the occupancy" in text
+    assert "The mean and Exercise 2.1" in text  # from another chapter
+    assert "A helix, after Eick" in text
     assert "import sympy" not in text
 
 

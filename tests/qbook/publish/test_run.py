@@ -64,7 +64,7 @@ def test_notebooks_are_plain_and_a_readers_edit_survives(book, capsys):
     text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
     assert r"At the desk there are 6 seats, at \$5 each." in text
     assert r"\boldsymbol{x} &= |y| \\ z &< 1 \end{aligned}" in text and r"\tag{1.1}$$" in text
-    assert "**Fig. 1.1** A helix." in text
+    assert "**Fig. 1.1** A helix, after" in text
     example = Path("mine/filling-up.ipynb").read_text("utf-8")
     assert "Eick *et al.* [1993]" in example and "## References" in example
 
