@@ -72,7 +72,7 @@ sphinx:
       sphinxsetup: hmargin=2.6cm, vmargin=2.8cm, TitleColor={gray}{0}, verbatimwithframe=false
       preamble: |
         \setcounter{tocdepth}{1}
-        \setlength{\tymin}{42pt}  % narrower columns hyphenate their headings
+        \setlength{\tymin}{48pt}  % narrower columns hyphenate their headings
         \usepackage{etoolbox}\AtBeginDocument{\robustify\hyperlink}  % for a citation in a caption
         \IfFontExistsTF{DejaVu Sans Mono}{\setmonofont{DejaVu Sans Mono}[Scale=0.82]}{}
         \AddToHook{env/sphinxadmonition/before}{\needspace{6\baselineskip}}

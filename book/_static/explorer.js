@@ -29,6 +29,7 @@
   const axis = ({ label, log, limits }) => ({
     title: { text: plain(label), standoff: 8 },
     type: log ? "log" : "linear",
+    dtick: log ? 1 : undefined, // label the powers of ten alone
     range: log ? limits.map(Math.log10) : [...limits],
     exponentformat: "power",
     gridcolor: GRID, linecolor: INK, showline: true, zeroline: false, automargin: true,
