@@ -123,7 +123,12 @@ class _Window:
         self.trim()
         drift, margin = self.drift(piece), max(_MIN_MARGIN, self.pmf.size // 4)
         below = min(self.first, margin * (3 if drift < 0 else 1))
-        above = margin * (1 if drift < 0 else 3)
+        # Counts that cannot be reached would only dilute the integrator's mean square error.
+        coming = max(map(piece.arrival_rate, (self.time, piece.end))) * (piece.end - self.time)
+        reach = int(coming + 8 * math.sqrt(coming)) + 12
+        if piece.is_loss:
+            reach = int(min(reach, max(piece.servers(self.time) - self.first, 0)))
+        above = min(reach, margin * (1 if drift < 0 else 3))
         state = np.concatenate([np.zeros(below + 1), self.pmf, np.zeros(above + 1)])
         self.first, self.pmf, self._absorbed = self.first - below, state[1:-1], 0.0
         derivative = _forward_equations(piece, self.first - 1.0 + np.arange(state.size))

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import linalg, stats
 
@@ -91,6 +91,7 @@ PERIOD = st.tuples(
 
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(st.lists(PERIOD, min_size=1, max_size=4), st.integers(0, 20))
+@example([(1e-6, 0, 0, 0, 0)] * 3 + [(0.1, 4, 0, math.inf, 1)], 0)
 def test_any_steps_agree_with_the_matrix_exponential(periods, initial):
     durations, *rates = zip(*periods, strict=True)
     edges = np.cumsum([0, *durations])

@@ -4,7 +4,7 @@ from functools import partial
 import mpmath as mp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
@@ -81,12 +81,19 @@ def test_reference_values(family, law, kind):
 )
 def test_poisson_closed_forms_match_a_plain_table(mean, kind, k, level, gamma):
     table = Tabulated(stats.poisson.pmf(np.arange(400), mean))
+    assume(mean == 0 or table.sf(k) > 0)  # otherwise the table has underflowed: see the next test
     assert_allclose(
         measures(hinge(Poisson(mean), kind, k), level, gamma),
         measures(hinge(table, kind, k), level, gamma),
         rtol=1e-9,
         atol=1e-10,
     )
+
+
+def test_a_tail_mean_survives_a_tail_that_underflows():
+    # Given Q > 44.1, the count is 45 but for a chance of mean / 46 that it is 46.
+    found = risk.tail_mean(Poisson(1e-7).excess(44.1), 0.9)
+    assert found == pytest.approx(0.9 + 1e-7 / 46, abs=1e-13)
 
 
 @given(
