@@ -4,9 +4,10 @@ Run ``python benchmarks/bench_closures.py``. It exits with status 1 if a target 
 """
 
 import sys
+from collections.abc import Callable
 from itertools import product
 
-from harness import TIMES, benchmark_queue, report, timed
+from harness import TIMES, benchmark_queue, race, report
 
 from qlib import closures, solve
 
@@ -14,16 +15,15 @@ SIZES = 10, 100, 1_000, 10_000, 100_000, 1_000_000
 ROUNDS = 15
 
 
-def seconds(method: str, servers: int) -> float:
+def solving(method: str, servers: int) -> Callable[[], object]:
     queue = benchmark_queue(servers)
-    return timed(lambda: solve(queue, TIMES, method).mean)[0]
+    return lambda: solve(queue, TIMES, method).mean
 
 
 def main() -> int:
-    # Each round visits every case, so that a busy spell on the machine spoils none for good.
     cases = [("exact", 1_000), *product(closures.ORDERS, SIZES)]
-    rounds = [[seconds(*case) for case in cases] for _ in range(ROUNDS)]
-    best = dict(zip(cases, map(min, zip(*rounds, strict=True)), strict=True))
+    seconds = race(*(solving(*case) for case in cases), rounds=ROUNDS)
+    best = dict(zip(cases, seconds, strict=True))
     exact, rows = best["exact", 1_000], []
     for method in closures.ORDERS:
         cost = {servers: best[method, servers] for servers in SIZES}
