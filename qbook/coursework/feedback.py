@@ -9,7 +9,6 @@ import hashlib
 import html
 from copy import deepcopy
 from functools import cache
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from nbformat import NotebookNode
 from pygments.formatters import HtmlFormatter
 
 from qbook.coursework.scores import Outcome
-from qbook.publish.standalone import MATHJAX_OPTIONS
+from qbook.publish.standalone import mathjax_scripts
 
 _SHOWN = ("image/png", "image/jpeg", "text/latex", "text/markdown", "text/plain")
 _END = "</body>"
@@ -58,9 +57,7 @@ def _make_inert(output: NotebookNode) -> None:
 
 @cache
 def _scripts() -> list[str]:
-    mathjax = files("sphinx-mathjax-offline") / "static" / "mathjax" / "tex-svg-full.js"
-    inline = 'MathJax.tex.inlineMath = [["$", "$"]];'
-    return [MATHJAX_OPTIONS + inline, mathjax.read_text("utf-8")]
+    return mathjax_scripts('MathJax.tex.inlineMath = [["$", "$"]];')
 
 
 def _policy(scripts: list[str]) -> str:

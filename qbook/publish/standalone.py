@@ -13,10 +13,17 @@ _POLICY = (
     "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     "script-src 'unsafe-inline' 'unsafe-eval'"
 )
-MATHJAX_OPTIONS = """window.MathJax = {
+_MATHJAX_OPTIONS = """window.MathJax = {
   tex: {packages: {"[-]": ["html", "require"]}},
   options: {ignoreHtmlClass: "plain", processHtmlClass: "math", enableMenu: false},
 };"""
+
+
+def mathjax_scripts(settings: str = "") -> list[str]:
+    """The scripts that typeset a page with no file beside it, after any further ``settings``."""
+    # The SVG renderer carries its glyphs with it, where the site's needs font files.
+    mathjax = files("sphinx-mathjax-offline") / "static" / "mathjax" / "tex-svg-full.js"
+    return [_MATHJAX_OPTIONS + settings, mathjax.read_text("utf-8")]
 
 
 def standalone_page(article: Tag, static: Path, *, show_code: bool) -> str:
@@ -34,9 +41,7 @@ def standalone_page(article: Tag, static: Path, *, show_code: bool) -> str:
     styles.append(HtmlFormatter(style="friendly", nobackground=True).get_style_defs(".highlight"))
     scripts = []
     if article.select_one(".math"):
-        # The SVG renderer carries its glyphs with it, where the site's needs font files.
-        mathjax = files("sphinx-mathjax-offline") / "static" / "mathjax" / "tex-svg-full.js"
-        scripts += [MATHJAX_OPTIONS, mathjax.read_text("utf-8")]
+        scripts += mathjax_scripts()
     if article.select_one(".explorer"):
         scripts.append('window.PlotlyConfig = {MathJaxConfig: "local"};')
         scripts += [(static / name).read_text("utf-8") for name in ("plotly.min.js", "explorer.js")]
