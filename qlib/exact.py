@@ -36,7 +36,6 @@ def _forward_equations(piece: Piece, counts: Array) -> Derivative:
     """Return the derivative of the probabilities of `counts`, whose first and last absorb."""
     inside = np.ones(counts.size)
     inside[[0, -1]] = 0.0
-    inside[counts < 0] = 0.0
     servers = piece.servers(piece.start)
     admitted = inside * (counts < servers) if piece.is_loss else inside
     busy = inside * np.minimum(counts, servers)
