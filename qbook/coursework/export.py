@@ -40,6 +40,7 @@ _NEXT = {
     CLASSROOM: "We know of no import of marks into Google Classroom, so copy them from that file.",
 }
 _NOT_MARKED = "Not yet marked, and left as they were"
+_OLD_PAGE = "Filled in, but run qbook grade again to bring their pages up to date"
 _STALE = "Changed since qbook grade last ran, and left as they were"
 
 
@@ -159,9 +160,7 @@ def _result(
         stamp.basis == basis_of(source, choice, outcome, typed) if stamp else sheets.add_up(outcome)
     )
     if typed is not None:
-        remark = "Filled in, but run qbook grade again to bring their pages up to date" * (
-            not fresh
-        )
+        remark = "" if fresh else _OLD_PAGE
         return _Result(typed, remark, page if fresh and page.is_file() else None, receipt)
     status, score = row.get("status", ""), number(row.get("computed_score", ""))
     if not fresh or (status == "missing" and choice.upload):

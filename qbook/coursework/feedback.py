@@ -52,12 +52,12 @@ def feedback_notebook(executed: NotebookNode, outcome: Outcome, name: str, score
             r"([\\`*_$|\[\]])", r"\\\1", html.escape(" ".join(words.split()), quote=False)
         )
 
+    set_by_hand = f"Your instructor set this score. The questions add up to {outcome.score:g}."
     lines = [
         f"# {outcome.assignment}: {score:g} of {outcome.max_score:g}",
         plain(f"{name} ({outcome.student})"),
         "\n".join(f"- {plain(note)}" for note in outcome.notes),
-        f"Your instructor set this score. The questions add up to {outcome.score:g}."
-        * (score != outcome.score),
+        set_by_hand if score != outcome.score else "",
         "\n".join(
             ["| Question | Marks | Comment |", "|---|--:|---|"]
             + [

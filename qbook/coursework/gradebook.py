@@ -140,9 +140,8 @@ def _system(keys: list[str]) -> str:
         return CANVAS
     if {"identifier", "lastmodifiedgrade"} <= set(keys):
         return WORKSHEET
-    if "lastdownloadedfromthiscourse" in keys or {"idnumber", "institution", "department"} <= set(
-        keys
-    ):
+    profile = {"idnumber", "institution", "department"}
+    if "lastdownloadedfromthiscourse" in keys or profile <= set(keys):
         return MOODLE
     if "username" in keys and any(
         k in ("lastaccess", "availability") or "totalpts" in k for k in keys

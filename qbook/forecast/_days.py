@@ -46,11 +46,10 @@ def _dates(rows: Sequence[int], stamps: Sequence[Stamp], order: str | None) -> l
     ]
     if all(clashes):
         (i, *_), days = min(zip(clashes, valid, strict=True), key=lambda pair: len(pair[0]))
+        suspects = "the dates and --date-order" if order else "the dates"
         raise UserError(
             f"row {rows[i]} says {WEEKDAYS[stamps[i].weekday or 0]}, but {days[i].day} "
-            f"{days[i]:%B %Y} is a {WEEKDAYS[days[i].weekday()]}; check the dates"
-            + " and --date-order"
-            * bool(order)
+            f"{days[i]:%B %Y} is a {WEEKDAYS[days[i].weekday()]}; check {suspects}"
         )
     possible = [days for days, clash in zip(valid, clashes, strict=True) if not clash]
     for row, one, other in zip(rows, possible[0], possible[-1], strict=True):

@@ -23,9 +23,7 @@ COUNT = any_of(
     "n count counts number value y yhat total mean expected predicted messages requests "
     "cases orders interactions customers patients visits admissions"
 )
-ONE_CALL = any_of(
-    "call contact chat ticket arrival appel e?mail inbound"
-)  # as a log heads a column
+ONE_CALL = any_of("call contact chat ticket arrival appel e?mail inbound")  # a log's headings
 SOME_CALLS = any_of(
     r"answer\w* ans aband?\w* abn\w* abd handled lost missed dropped outbound outgoing "
     r"transfer\w* overflow\w* blocked short\scalls callbacks? voicemails? resolved completed"

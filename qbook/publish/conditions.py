@@ -85,16 +85,29 @@ def reasons(executed: NotebookNode) -> dict[str, str]:
 
 def live_text(executed: NotebookNode) -> str:
     """The prose and captions that remain once the parts that do not apply are left out."""
-    failed = reasons(executed)
-    applies: dict[str, bool] = {}
     lines = []
-    for cell, text, names in pieces(executed):
-        if all(applies.get(name) for name in names):
+    for cell, text, live in _outcomes(executed):
+        if live:
             caption = cell.metadata.get("mystnb", {}).get("figure", {}).get("caption", "")
             lines.append(caption if cell.cell_type == "code" else text)
-            if name := guard_name(cell):
-                applies[name] = cell.id not in failed
     return "\n".join(lines)
+
+
+def not_run(executed: NotebookNode) -> NotebookNode:
+    """The code cells of the parts that do not apply."""
+    dead = (cell for cell, _, live in _outcomes(executed) if not live)
+    return NotebookNode(cells=[cell for cell in dead if cell.cell_type == "code"])
+
+
+def _outcomes(executed: NotebookNode) -> Iterator[tuple[NotebookNode, str, bool]]:
+    """Yield each of the `pieces`, with whether it applied in this run."""
+    failed = reasons(executed)
+    applies: dict[str, bool] = {}
+    for cell, text, names in pieces(executed):
+        live = all(applies.get(name) for name in names)
+        if live and (name := guard_name(cell)):
+            applies[name] = cell.id not in failed
+        yield cell, text, live
 
 
 def show_ends(notebook: NotebookNode) -> None:

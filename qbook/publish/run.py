@@ -3,16 +3,17 @@
 import re
 import tempfile
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nbformat import NotebookNode, v4
+from nbformat import NotebookNode
 
 from qbook.page import GLUE_PREFIX
 from qbook.publish import conditions
 from qbook.publish.article import read_article
-from qbook.publish.claims import mark_false_claims, take_false_claims
+from qbook.publish.claims import mark_false_claims, mark_unchecked, take_false_claims
 from qbook.publish.execute import Execution, running
 from qbook.publish.notebooks import plain_notebook
 from qbook.publish.parameters import check_names, checked_ranges, parse_parameters
@@ -88,23 +89,29 @@ def undefined_values(executed: NotebookNode) -> list[str]:
     return [name for name in quoted if re.search(r"^'–'$|\bnan\b", glued.get(name, "nan"))]
 
 
+def _name_undefined(notebook: NotebookNode) -> None:
+    """Say so, in prose and captions, wherever they quote a number that this run lacks."""
+    for name in undefined_values(notebook):
+        role, words = f"{{glue:text}}`{name}`", f"**{UNDEFINED}**"
+        for cell in notebook.cells:
+            if cell.cell_type == "markdown":
+                cell.source = cell.source.replace(role, words)
+            elif "caption" in (figure := cell.metadata.get("mystnb", {}).get("figure", {})):
+                figure["caption"] = figure["caption"].replace(role, words)
+
+
 def _publish(book: Book, page: Page, executed: NotebookNode, show_code: bool) -> Run:
     claims = take_false_claims(executed)
-    undefined = undefined_values(executed)
-    shown = v4.new_notebook(
-        cells=list(map(NotebookNode, executed.cells)), metadata=executed.metadata
-    )
+    shown = deepcopy(executed)
+    _name_undefined(shown)
     conditions.show_ends(shown)
-    for cell in shown.cells:
-        if cell.cell_type == "markdown":
-            for name in undefined:
-                cell.source = cell.source.replace(f"{{glue:text}}`{name}`", f"**{UNDEFINED}**")
     with tempfile.TemporaryDirectory(prefix="qbook-") as scratch:
         stage(book, [page], {page: shown}, Path(scratch))
         site, _ = typeset(Path(scratch))
         article = read_article(site / f"{page.docname}.html")
         conditions.leave_out(article, executed)
         mark_false_claims(article, claims)
+        mark_unchecked(article, conditions.not_run(executed))
         return Run(
             plain_notebook(article, executed, book.repository()),
             standalone_page(article, site / "_static", show_code=show_code),

@@ -4,7 +4,9 @@ import ast
 import os
 import re
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -46,12 +48,9 @@ class Page:
     def notebook(self) -> NotebookNode:
         """The page as a notebook with no outputs; ``metadata.source_map`` has each cell's line."""
         try:
-            notebook = myst_to_notebook(self.text(), add_source_map=True)
+            return deepcopy(_parsed(self.text()))
         except MystMetadataParsingError as error:
             raise UserError(f"{self.docname}.md: {error}") from error
-        for index, cell in enumerate(notebook.cells):
-            cell.id = f"cell-{index}"  # random by default, and two builds should be alike
-        return notebook
 
     def code(self, tag: str) -> str:
         """The code of the first cell that has ``tag``, or an empty string."""
@@ -129,6 +128,14 @@ class Book:
             and path.suffix not in (".md", ".ipynb", ".pyc")
             and not any(part.startswith(".") for part in path.relative_to(folder).parts)
         )
+
+
+@lru_cache(maxsize=64)
+def _parsed(text: str) -> NotebookNode:
+    notebook = myst_to_notebook(text, add_source_map=True)
+    for index, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{index}"  # random by default, and two builds should be alike
+    return notebook
 
 
 def _named(name: str, pages: list[Page], kind: str) -> Page:

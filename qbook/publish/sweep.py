@@ -50,7 +50,8 @@ def sweep(pages: Sequence[Page], names: Collection[str] = (), jobs: int | None =
                 problems = faults(executed)
             outcome = "FAILED: " + "; ".join(problems) if problems else _summary(executed)
             print(f"[{done}/{len(trials)}] {_command(page, changes)}: {outcome}", flush=True)
-            failures += [_command(page, changes)] * bool(problems)
+            if problems:
+                failures.append(_command(page, changes))
     print(f"{len(failures)} of {len(trials)} runs failed", *failures, sep="\n  qbook run ")
     return len(failures)
 
@@ -95,10 +96,9 @@ def _typed(value: object) -> str:
 
 
 def _summary(executed: NotebookNode) -> str:
-    seconds, passed = executed.metadata["qbook"]["seconds"], len(conditions.reasons(executed))
-    claims = "; ".join(claim.statement for claim in take_false_claims(executed))
-    return (
-        f"{seconds:.0f} s"
-        + f", {passed} passed over" * bool(passed)
-        + f", false: {claims}" * bool(claims)
-    )
+    parts = [f"{executed.metadata['qbook']['seconds']:.0f} s"]
+    if passed := conditions.reasons(executed):
+        parts.append(f"{len(passed)} passed over")
+    if claims := take_false_claims(executed):
+        parts.append("false: " + "; ".join(claim.statement for claim in claims))
+    return ", ".join(parts)

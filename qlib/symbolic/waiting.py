@@ -111,6 +111,5 @@ def lemma_3(n: int) -> Sides:
     n, (y, t, b) = _checks.whole(n, "n", minimum=1), sp.symbols("y t b", positive=True)
     density = poisson_sum(n - 1, n - 1, y)  # of X / b
     by_definition = b * _integral(y * density, y, 0, t / b) / _integral(density, y, 0, t / b)
-    return by_definition, n * b * (
-        1 - poisson_sum(n, n, t / b) / (1 - poisson_sum(0, n - 1, t / b))
-    )
+    finished = 1 - poisson_sum(0, n - 1, t / b)  # P(X <= t)
+    return by_definition, n * b * (1 - poisson_sum(n, n, t / b) / finished)

@@ -10,7 +10,13 @@ from jupytext.myst import myst_to_notebook
 from qbook.cli import main
 from qbook.publish import conditions
 from qbook.publish.article import fragment
-from qbook.publish.claims import NOT_HERE, FalseClaim, mark_false_claims, stray_marks
+from qbook.publish.claims import (
+    NOT_CHECKED,
+    NOT_HERE,
+    FalseClaim,
+    mark_false_claims,
+    stray_marks,
+)
 from qbook.publish.execute import Execution
 from qbook.publish.run import UNDEFINED
 
@@ -44,6 +50,8 @@ def test_a_value_out_of_range_is_refused_before_anything_runs(
 def test_the_page_passes_over_what_does_not_apply_and_strikes_what_is_false(book, capsys):
     edit('glue("load", load)', 'glue("load", load); glue("gone", np.nan)')
     edit("This is how", "It is {glue:text}`gone` or {glue:text}`never`. This is how")
+    edit("{glue:text}`load` patients", "{glue:text}`gone` patients")
+    edit("counts = np.arange", 'claim(True, "it fills", marks="How soon")\ncounts = np.arange')
     pairs = "-p arrival_rate 0.5 -p service_rate 0.25 --ignore-ranges --output out"
     assert main(["run", "filling-up", *pairs.split()]) == 0
     assert "Passed over: A bell curve needs a load of 5" in capsys.readouterr().out
@@ -52,13 +60,16 @@ def test_the_page_passes_over_what_does_not_apply_and_strikes_what_is_false(book
     text = article.get_text()
     assert "A bell curve needs" in text and "close to a bell curve" not in text
     assert f"It is {UNDEFINED} or {UNDEFINED}. This is how" in text
+    assert f"offered load, {UNDEFINED} patients" in text
+    assert f"How soon does an empty ward fill? {NOT_CHECKED} We follow" in text
+    assert text.count(NOT_CHECKED) == 1
     assert "were not checked" in text and "if large" not in text
     (struck,) = article.select("del")
     assert struck.get_text() == "By day 3 the filling is nearly done, at 53%."
 
     cells = nbformat.read("out/filling-up.ipynb", 4).cells
     assert any(f"at 53%.~~ **{NOT_HERE}** See Fig." in cell.source for cell in cells)
-    (governed,) = [cell for cell in cells if cell.source.startswith("if large:\n    counts")]
+    (governed,) = [cell for cell in cells if cell.source.startswith("if large:\n    claim")]
     assert governed.outputs == []
 
 
