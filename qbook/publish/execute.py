@@ -22,6 +22,7 @@ from nbformat import NotebookNode
 
 from qbook.errors import UserError
 from qbook.page import STRICT_VARIABLE
+from qbook.publish.forking import ForkingProvisioner
 from qbook.publish.source import Page
 
 # One thread each: chapters run side by side, and sums then come out alike on every run.
@@ -121,6 +122,10 @@ class Execution:
             folder = Path(scratch, "empty") if self._strict else Path.cwd()
             folder.mkdir(exist_ok=True)
             self._kernel = Kernel(scratch, self._strict)
+            if sys.platform == "linux":
+                self._kernel.provisioner = ForkingProvisioner(
+                    kernel_spec=self._kernel.kernel_spec, parent=self._kernel
+                )
             try:
                 executed = papermill.execute_notebook(
                     deepcopy(self._notebook),
