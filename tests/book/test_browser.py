@@ -3,18 +3,23 @@
 import os
 import shutil
 import threading
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache, partial
+from html.parser import HTMLParser
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from bs4 import BeautifulSoup
 from playwright.sync_api import sync_playwright
 
 from qbook.publish.run import run_chapter
 
-FLAGS = ["--disable-quic", "--disable-background-networking", "--enable-unsafe-swiftshader"]
+FLAGS = [
+    "--disable-quic",
+    "--disable-background-networking",
+    "--enable-unsafe-swiftshader",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",  # no request leaves the machine
+]
 
 UNFOLD = """async () => {
   await window.MathJax?.startup?.promise;
@@ -64,28 +69,47 @@ class QuietHandler(SimpleHTTPRequestHandler):
 
 
 @contextmanager
-def visit(browser, folder, path):
-    """Open a page of ``folder``. Yields the tab, and a growing list of what has gone wrong."""
-    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(QuietHandler, directory=folder))
-    threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-    home, problems = f"http://127.0.0.1:{server.server_port}/", []
-
-    def stop(route):
-        problems.append(f"leaves the site: {route.request.url}")
-        route.abort()
-
-    tab = browser.new_page(viewport={"width": 1400, "height": 900})
-    try:
-        tab.set_default_timeout(120_000)
-        tab.route(lambda url: not url.startswith(home), stop)
-        tab.on("pageerror", lambda error: problems.append(f"script error: {error}"))
-        tab.on("console", lambda m: m.type == "error" and problems.append((m.text, m.location)))
-        tab.goto(home + path)
-        yield tab, problems
-    finally:
-        tab.close()
+def serving(folder):
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(QuietHandler, directory=folder)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/"
         server.shutdown()
-        server.server_close()
+
+
+@pytest.fixture(scope="module")
+def visit(browser):
+    """Open a page of a folder. Yields the tab, and a growing list of what has gone wrong.
+
+    Like a reader we keep one tab, whose compiled scripts halve the time that a page takes.
+    """
+    tab, servers = browser.new_page(), ExitStack()
+    tab.set_default_timeout(120_000)
+    address = cache(lambda folder: servers.enter_context(serving(folder)))
+
+    @contextmanager
+    def opened(folder, path):
+        home, problems = address(folder), []
+        listeners = {
+            "request": lambda r: (
+                r.url.startswith((home, "data:", "blob:"))
+                or problems.append(f"leaves the site: {r.url}")
+            ),
+            "pageerror": lambda error: problems.append(f"script error: {error}"),
+            "console": lambda m: m.type == "error" and problems.append((m.text, m.location)),
+        }
+        for event, listener in listeners.items():
+            tab.on(event, listener)
+        try:
+            tab.set_viewport_size({"width": 1400, "height": 900})
+            tab.goto(home + path)
+            yield tab, problems
+        finally:
+            tab.goto("about:blank")
+            for event, listener in listeners.items():
+                tab.remove_listener(event, listener)
+
+    with servers:
+        yield opened
 
 
 def faults_of(tab):
@@ -106,40 +130,41 @@ def faults_of(tab):
     return faults
 
 
-def test_the_page_reads_cleanly(browser, page):
-    with visit(browser, page.root / "_build" / "html", f"{page.docname}.html") as (tab, problems):
+def test_the_page_reads_cleanly(visit, page):
+    with visit(page.root / "_build" / "html", f"{page.docname}.html") as (tab, problems):
         assert faults_of(tab) + problems == []
 
 
-def test_the_checks_notice_a_bad_page(browser, sample_book, tmp_path):
+def test_the_checks_notice_a_bad_page(visit, sample_book, tmp_path):
     site = shutil.copytree(sample_book / "_build" / "html", tmp_path / "site")
     path = site / "book" / "filling-up.html"
     bad = (
         r'<span class="math">\(\nosuchmacro\)</span> $x^2$ <img src="absent.png">'
+        '<img src="http://elsewhere.invalid/a.png">'
         '<div style="width: 900px; position: absolute">wide</div><script>oops()</script>'
         rf'<div class="math">\[{"x + " * 60}\]</div>'
     )
     path.write_text(path.read_text("utf-8").replace("How soon", bad), "utf-8")
-    with visit(browser, site, "book/filling-up.html") as (tab, problems):
+    with visit(site, "book/filling-up.html") as (tab, problems):
         report = str(faults_of(tab) + problems)
     faults = ["MathJax error", "raw markup", "broken image", "no alt", "sideways", "oops"]
-    for fault in [*faults, "too wide"]:
+    for fault in [*faults, "too wide", "leaves the site"]:
         assert fault in report
 
 
-def test_search_finds_abandonment(browser, site):
-    with visit(browser, site, "search.html?q=abandonment") as (tab, problems):
+def test_search_finds_abandonment(visit, site):
+    with visit(site, "search.html?q=abandonment") as (tab, problems):
         tab.locator("ul.search li a").first.click()
         tab.wait_for_url("**/book/**")
         assert "abandon" in tab.locator("article").inner_text().lower()
         assert problems == []
 
 
-def test_the_page_of_a_run_needs_nothing_beside_it(browser, sample_book, tmp_path, monkeypatch):
+def test_the_page_of_a_run_needs_nothing_beside_it(visit, sample_book, tmp_path, monkeypatch):
     monkeypatch.chdir(sample_book)
     run = run_chapter("erlang-a", {"servers": 4}, show_code=False)
     (tmp_path / "report.html").write_text(run.html, "utf-8")
-    with visit(browser, tmp_path, "report.html") as (tab, problems):
+    with visit(tmp_path, "report.html") as (tab, problems):
         assert faults_of(tab) + problems == []
         assert tab.locator("mjx-container svg").count() >= 2
         assert "import" not in tab.locator("article").inner_text()
@@ -147,20 +172,23 @@ def test_the_page_of_a_run_needs_nothing_beside_it(browser, sample_book, tmp_pat
 
 def test_no_link_is_broken(site):
     @cache
-    def parsed(path):
-        return BeautifulSoup(path.read_bytes(), "html.parser")
+    def tags(path):
+        found, parser = [], HTMLParser()
+        parser.handle_starttag = lambda name, attributes: found.append((name, dict(attributes)))
+        parser.feed(path.read_text("utf-8"))
+        return found
 
     @cache
     def anchors(path):
-        return {"", *(tag["id"] for tag in parsed(path).select("[id]"))}
+        return {tag.get("id") for _, tag in tags(path)}
 
     broken = []
     for path in [*site.glob("*.html"), *(site / "book").rglob("*.html")]:
-        for link in parsed(path).select("a[href]"):
+        for link in (tag for name, tag in tags(path) if name == "a" and "href" in tag):
             url = urlsplit(link["href"])
             target = (path.parent / unquote(url.path)).resolve() if url.path else path
             if not url.scheme and not (
                 target.is_file() and (not url.fragment or unquote(url.fragment) in anchors(target))
             ):
                 broken.append(f"{path.name}: {link['href']}")
-    assert broken == []
+    assert broken == [] and anchors.cache_info().misses > 1
