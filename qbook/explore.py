@@ -217,7 +217,8 @@ def _stand_in(figure: dict[str, Any]) -> bytes:
         ax.set_title(panel["title"])
     legend.pop("", None)
     if legend:
-        canvas.legend(legend.values(), legend, loc="outside lower center", ncols=4)
+        columns = len(legend) if len(legend) <= 5 else (len(legend) + 1) // 2
+        canvas.legend(legend.values(), legend, loc="outside lower center", ncols=columns)
     canvas.suptitle(f"{figure['label']}: {figure['values'][figure['start']]}", fontsize="medium")
     picture = io.BytesIO()
     canvas.savefig(picture, format="png")

@@ -13,7 +13,7 @@ from qbook.page import FALSE_CLAIM
 from qbook.publish.article import fragment
 
 NOT_HERE = "[not true at these parameters]"
-NOT_CHECKED = "[not checked at these parameters]"
+NOT_CHECKED = "[not checked numerically at these parameters]"
 
 _BLOCKS = "p:not(.admonition-title, :has(.caption-text)), .caption-text, h2, h3"
 _FULL_STOP = re.compile(r"(?<!\bal)(?<!\bFig)(?<!\be\.g)(?<!\bi\.e)[.?!][\"”’)]*$")

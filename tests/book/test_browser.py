@@ -49,6 +49,8 @@ FAULTS = r"""() => {
   return faults;
 }"""
 
+FIGURE_WIDTHS = "[...document.querySelectorAll('article figure > img')].map(image => image.width)"
+
 PLOTTED = "box => JSON.stringify([...box.querySelectorAll('.js-plotly-plot')].map(p => p.data))"
 
 
@@ -127,6 +129,8 @@ def faults_of(tab):
     tab.wait_for_timeout(400)  # the sidebars slide away
     if tab.evaluate("document.documentElement.scrollWidth > innerWidth"):
         faults.append("scrolls sideways on a phone")
+    if any(0 < width < 480 for width in tab.evaluate(FIGURE_WIDTHS)):
+        faults.append("a figure is too small to read on a phone")
     return faults
 
 
@@ -140,7 +144,7 @@ def test_the_checks_notice_a_bad_page(visit, sample_book, tmp_path):
     path = site / "book" / "filling-up.html"
     bad = (
         r'<span class="math">\(\nosuchmacro\)</span> $x^2$ <img src="absent.png">'
-        '<img src="http://elsewhere.invalid/a.png">'
+        '<figure><img src="http://elsewhere.invalid/a.png" style="width: 200px"></figure>'
         '<div style="width: 900px; position: absolute">wide</div><script>oops()</script>'
         rf'<div class="math">\[{"x + " * 60}\]</div>'
     )
@@ -148,7 +152,7 @@ def test_the_checks_notice_a_bad_page(visit, sample_book, tmp_path):
     with visit(site, "book/filling-up.html") as (tab, problems):
         report = str(faults_of(tab) + problems)
     faults = ["MathJax error", "raw markup", "broken image", "no alt", "sideways", "oops"]
-    for fault in [*faults, "too wide", "leaves the site"]:
+    for fault in [*faults, "too wide", "leaves the site", "too small"]:
         assert fault in report
 
 
