@@ -27,7 +27,8 @@ test: $(INSTALLED)
 quick: $(INSTALLED)
 	$(PYTEST) -m "not book"
 
-# Every chapter at the ends of each parameter's range, at zero, half and double: some 700 runs.
+# Every chapter at the ends of each parameter's range, at zero, half and double: some 700 runs,
+# which take about 50 minutes on two cores.
 sweep: $(INSTALLED)
 	$(BIN)/qbook sweep
 

@@ -1,6 +1,6 @@
 """From the chapters' sources to the site, the notebooks and the PDF.
 
-``source`` reads the book, ``execute`` and ``cache`` run its chapters, ``typeset`` stages the
-results and calls Jupyter Book, and ``site`` moves what it made into place. ``build`` and ``run``
-put those steps together.
+``source`` reads the book, ``execute``, ``forking`` and ``cache`` run its chapters, ``typeset``
+stages the results and calls Jupyter Book, and ``site`` moves what it made into place. ``build``
+and ``run`` put those steps together.
 """
