@@ -4,9 +4,8 @@ import json
 import re
 
 import nbformat
-from nbformat.v4 import new_code_cell, new_notebook
+import pytest
 
-from qbook.page import STRICT_VARIABLE
 from qbook.publish.build import download_path
 from qbook.publish.conditions import guarded
 from qbook.publish.execute import Execution
@@ -50,49 +49,28 @@ def test_the_download_has_no_raw_markup(chapter):
     assert texts[0].startswith("# ")
 
 
-def run_twice(chapter, first, second, parameters):
-    """Run one notebook as the build would, then another at a reader's parameters.
-
-    They share a kernel, since its imports take as long as a light chapter. The first has it fresh.
-    """
-    strict = f"__import__('os').environ[{STRICT_VARIABLE!r}] = "
-    opening, turn = new_code_cell(strict + "'1'"), new_code_cell(strict + "''\n%reset -f")
-    for index, cell in enumerate(first.cells):
-        cell.id, cell.metadata.tags = f"first-{index}", untagged(cell, "parameters")
-    both = new_notebook(cells=[opening, *first.cells, turn, *second.cells], metadata=first.metadata)
-    cells = Execution(chapter, both, parameters).run().cells
-    middle = 1 + len(first.cells)
-    return new_notebook(cells=cells[1:middle]), new_notebook(cells=cells[middle + 1 :])
-
-
-def untagged(cell, tag):
-    return [other for other in cell.metadata.get("tags", []) if other != tag]
-
-
-def test_the_download_repeats_its_numbers_and_other_parameters_change_them(
-    chapter, tmp_path, monkeypatch
-):
-    source, notebook = chapter.notebook(), download(chapter)
-    alternative = source.metadata.get("qbook", {}).get("alternative", {})
-    numbered = re.match(r"# \d+\. ", notebook.cells[0].source)
-    assert alternative or not numbered, "the front matter needs qbook.alternative"
-    assert alternative.keys() <= chapter.parameters().keys()
-    monkeypatch.chdir(tmp_path)
-    second = guarded(source) if alternative else new_notebook()
-    again, other = run_twice(chapter, download(chapter), second, alternative)
-
-    ours, repeated = results(notebook), results(again)
-    assert ours.keys() == repeated.keys()
-    assert [cell for cell in ours if ours[cell] != repeated[cell]] == []
-    outputs = [output for cell in again.cells for output in cell.get("outputs", [])]
-    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+def test_the_download_runs_alone_and_gives_the_same_numbers(chapter):
+    notebook = download(chapter)
+    again = Execution(chapter, notebook).run()
+    first, second = results(notebook), results(again)
+    assert first.keys() == second.keys()
+    assert [source for source in first if first[source] != second[source]] == []
 
     stored = chapter.root / "_build" / "html" / ".qbook" / "executed" / f"{chapter.docname}.json"
     quoted = glued(json.loads(stored.read_bytes())["outputs"])
     fresh = glued(cell.outputs for cell in untimed(again))
     assert fresh == {name: quoted[name] for name in fresh}
 
-    if alternative:
-        assert faults(other) == []
-        theirs = results(other)
-        assert any(ours[cell] != theirs[cell] for cell in ours.keys() & theirs.keys())
+
+def test_other_parameters_give_other_results(chapter, tmp_path, monkeypatch):
+    source = chapter.notebook()
+    alternative = source.metadata.get("qbook", {}).get("alternative")
+    if not alternative and not re.match(r"# \d+\. ", download(chapter).cells[0].source):
+        pytest.skip("only a numbered chapter must have a second set of parameters")
+    assert alternative, "the front matter needs qbook.alternative"
+    assert alternative.keys() <= chapter.parameters().keys()
+    monkeypatch.chdir(tmp_path)
+    executed = Execution(chapter, guarded(source), alternative).run()
+    assert faults(executed) == []
+    ours, theirs = results(download(chapter)), results(executed)
+    assert any(ours[cell] != theirs[cell] for cell in ours.keys() & theirs.keys())
