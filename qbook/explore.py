@@ -217,7 +217,7 @@ def _stand_in(figure: dict[str, Any]) -> bytes:
         ax.set_title(panel["title"])
     legend.pop("", None)
     if legend:
-        columns = len(legend) if len(legend) <= 5 else (len(legend) + 1) // 2
+        columns = plots._legend_columns(len(legend))
         canvas.legend(legend.values(), legend, loc="outside lower center", ncols=columns)
     canvas.suptitle(f"{figure['label']}: {figure['values'][figure['start']]}", fontsize="medium")
     picture = io.BytesIO()

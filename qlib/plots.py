@@ -175,6 +175,11 @@ def shades(count: int) -> list[Any]:
     return list(mpl.colormaps["viridis"](np.linspace(0.05, 0.8, count)))
 
 
+def _legend_columns(entries: int) -> int:
+    """One row of up to five entries fits the page, and more are shared between two rows."""
+    return entries if entries <= 5 else (entries + 1) // 2
+
+
 def finish(fig: Figure, columns: int | None = None) -> None:
     """Put one legend above the panels that have none of their own, and show the figure."""
     entries: dict[str, Any] = {}
@@ -183,7 +188,7 @@ def finish(fig: Figure, columns: int | None = None) -> None:
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
                 entries.setdefault(label, handle)
     if len(entries) > 1:
-        columns = columns or (len(entries) if len(entries) <= 5 else (len(entries) + 1) // 2)
+        columns = columns or _legend_columns(len(entries))
         fig.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
     if plt.get_backend().lower() != "agg":  # which has no screen, and would warn
         plt.show()
